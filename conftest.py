@@ -1,0 +1,6 @@
+"""Check the shapes in the numerics' annotations on every call that a test makes."""
+
+from jaxtyping import install_import_hook
+
+_CHECKED = ("affinity", "arrays", "eigen", "exact", "kmeans", "logdet", "ncut", "spectrum")
+install_import_hook([f"scld_jax.{name}" for name in _CHECKED], "beartype.beartype")

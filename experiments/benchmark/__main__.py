@@ -1,0 +1,37 @@
+"""Speed and memory, as ratios measured side by side. Run it on an otherwise idle machine."""
+
+import argparse
+
+from experiments.benchmark import core
+from experiments.common import command, report
+from experiments.common.journal import resumable
+
+PARTS = {"solve": core.solve, "synthetic": core.synthetic, "hopkins": core.hopkins}
+NEED_DATA = {"hopkins"}
+
+
+def run(arguments: argparse.Namespace) -> None:
+    names = arguments.parts or [name for name in PARTS if arguments.data or name not in NEED_DATA]
+    if not arguments.parts and not arguments.data:
+        print(
+            f"Without --data or SCLD_DATA, these parts are skipped: {', '.join(sorted(NEED_DATA))}"
+        )
+    with resumable(arguments.out, "benchmark", arguments) as journal:
+        rows = []
+        for name in names:
+            if not journal.get(name):
+                print(f"Measuring: {name}", flush=True)
+                journal.add(name, [m._asdict() for m in PARTS[name](arguments)])
+            rows += journal.get(name)
+        report.print_table("Benchmark", list(rows[0]), [list(row.values()) for row in rows])
+        report.save_rows(arguments.out / "benchmark.csv", rows)
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = command.parser(__doc__, data="the folder with the benchmark data sets")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, help="default: all")
+    command.launch(run, parser.parse_args(argv))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What the experiments share: arguments, running, saving progress and reporting."""

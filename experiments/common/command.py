@@ -1,0 +1,47 @@
+"""Arguments and error handling common to every experiment."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import jax
+
+from scld_jax import datasets
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"needs a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def parser(description: str | None, *, data: str | None = None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--out", type=Path, default=Path("figures"), help="default: figures")
+    parser.add_argument("--seed", type=int, default=0)
+    if data:
+        default = os.environ.get("SCLD_DATA") or None
+        parser.add_argument("--data", type=Path, default=default, help=f"{data}; or set SCLD_DATA")
+    return parser
+
+
+def hopkins(folder: Path | None) -> list[datasets.Sequence]:
+    if folder is None:
+        raise FileNotFoundError(
+            "This needs Hopkins 155: pass --data FOLDER or set SCLD_DATA. "
+            f"It is published at {datasets.hopkins.SOURCE}"
+        )
+    return datasets.load_hopkins(folder)
+
+
+def launch(run: Callable[[argparse.Namespace], None], arguments: argparse.Namespace) -> None:
+    """Run in float64, and end a user's mistake with its message instead of a traceback."""
+    try:
+        with jax.enable_x64(True):
+            run(arguments)
+    except (ValueError, OSError) as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit("Interrupted. The same command resumes from any saved progress.")

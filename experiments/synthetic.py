@@ -1,0 +1,88 @@
+"""Figure 1: clustering error against the share of corrupted points."""
+
+import argparse
+import itertools
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+import scld_jax as scld
+from experiments.common import command, report, style
+from experiments.common.runner import Row, percent_errors
+from scld_jax.batching import map_in_chunks
+from scld_jax.compiling import quick_jit
+
+NOISES: dict[Any, str] = {"variance": "variance 0.2‖x‖", "std": "standard deviation 0.2‖x‖"}
+LEVELS = range(0, 101, 10)
+RHOS = np.array([0.0003, 0.001, 0.003, 0.01, 0.03])
+N_SUBSPACES = 5
+
+
+def generate(keys: jax.Array, corruption: float, noise: Any) -> tuple[jax.Array, jax.Array]:
+    one = partial(scld.datasets.make_subspaces, corruption=corruption, noise=noise)
+    return jax.vmap(one)(keys)
+
+
+def cluster_trials(keys: jax.Array, points: jax.Array) -> jax.Array:
+    """Labels of shape (trials, rhos, n)."""
+    return map_in_chunks(
+        lambda trial: scld.sweep(trial[0], trial[1], N_SUBSPACES, RHOS).labels, (keys, points), 6
+    )
+
+
+def measure(seed: int, trials: int) -> Iterator[Row]:
+    data_keys, cluster_keys = jax.random.split(jax.random.key(seed), (2, trials))
+    make, solve = quick_jit(generate, static_argnames="noise"), quick_jit(cluster_trials)
+    for noise, level in tqdm(list(itertools.product(NOISES, LEVELS)), "corruption levels"):
+        points, true = jax.device_get(make(data_keys, level / 100, noise))
+        errors = percent_errors(true[0], np.asarray(solve(cluster_keys, points)))
+        best = errors.mean(axis=0).argmin()
+        low, high = np.percentile(errors[:, best], [10, 90])
+        yield {
+            "noise": noise,
+            "corruption": level,
+            "rho": RHOS[best],
+            "error": errors[:, best].mean(),
+            "error_p10": low,
+            "error_p90": high,
+            "trials": trials,
+        }
+
+
+def draw(rows: list[Row], out: Path) -> None:
+    with style.figure(out / "synthetic") as axes:
+        for index, (noise, label) in enumerate(NOISES.items()):
+            mean, low, high = (
+                [row[column] for row in rows if row["noise"] == noise]
+                for column in ("error", "error_p10", "error_p90")
+            )
+            axes.plot(LEVELS, mean, label=label, **style.series(index))
+            axes.fill_between(LEVELS, low, high, color=style.COLOURS[index], alpha=0.2, lw=0)
+        axes.set(xlabel="corrupted points (%)", ylabel="clustering error (%)")
+        axes.legend(title="mean, and 10th to 90th percentile", alignment="left")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    rows = list(measure(arguments.seed, arguments.trials))
+    report.print_table(
+        f"Mean of {arguments.trials} trials; rho is tuned per level, using the labels",
+        ["noise", "corrupted %", "rho", "error %"],
+        [[row["noise"], row["corruption"], f"{row['rho']:g}", row["error"]] for row in rows],
+    )
+    report.save_rows(arguments.out / "synthetic.csv", rows)
+    draw(rows, arguments.out)
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = command.parser(__doc__)
+    parser.add_argument("--trials", type=command.positive, default=30)
+    command.launch(run, parser.parse_args(argv))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""Argument checks. Shapes are always checked; values only where they are not traced."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def known(value: Any) -> bool:
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def points(X: Any, mask: Any = None) -> None:
+    if not isinstance(X, jax.Array | np.ndarray):
+        raise TypeError(
+            f"X must be a NumPy or JAX array, not {type(X).__name__}; convert it with "
+            "numpy.asarray, or use scld_jax.SCLD, which takes tables and sparse matrices."
+        )
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(
+            f"X must have shape (n_samples, n_features), one point per row; got {X.shape}. "
+            "Reshape it, or use jax.vmap for a batch of problems."
+        )
+    if X.dtype.kind in "cOSU":
+        raise TypeError(f"X must hold real numbers; got dtype {X.dtype}.")
+    point_mask(mask, len(X))
+
+
+def point_mask(mask: Any, n: int) -> None:
+    if mask is not None and (np.shape(mask) != (n,) or getattr(mask, "dtype", None) != np.bool_):
+        raise ValueError(f"mask must be a boolean array of shape ({n},), True for real points.")
+
+
+def square(name: str, matrix: Any, n: int | None = None) -> None:
+    shape = np.shape(matrix)
+    if len(shape) != 2 or shape[0] != shape[1] or n not in (None, shape[0]):
+        side = "n_samples" if n is None else n
+        raise ValueError(f"{name} must have shape ({side}, {side}); got {shape}.")
+
+
+def finite(name: str, matrix: Any, mask: Any = None) -> None:
+    if not known((matrix, mask)):
+        return
+    bad = ~np.isfinite(np.asarray(matrix))
+    if mask is not None:
+        bad &= np.asarray(mask)[:, None]
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise ValueError(
+            f"{name}[{row}, {column}] is {np.asarray(matrix)[row, column]}; "
+            "remove or fill the entries that are not finite."
+        )
+
+
+def above(bound: float, **values: Any) -> None:
+    """Each value is one finite number above the bound."""
+    for name, value in values.items():
+        if np.ndim(value) != 0:
+            raise ValueError(
+                f"{name} must be one number; got shape {np.shape(value)}. "
+                "Use jax.vmap or scld_jax.sweep to try several."
+            )
+        if known(value) and (
+            np.asarray(value).dtype.kind not in "iuf" or not bound < float(value) < np.inf
+        ):
+            raise ValueError(f"{name} must be a finite number above {bound}; got {value!r}.")
+
+
+def counts(**values: Any) -> None:
+    """Each value is a positive integer that can set an array's shape."""
+    for name, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+            raise ValueError(
+                f"{name} must be a positive integer (static under jax.jit); got {value!r}."
+            )
+
+
+def one_of(name: str, value: Any, *options: Any) -> None:
+    if value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def cluster_slots(n_clusters: Any, max_clusters: int | None, n: int, mask: Any = None) -> int:
+    """Check the number of clusters and return the static bound on it."""
+    if max_clusters is None:
+        counts(n_clusters=n_clusters)
+    slots = int(n_clusters) if max_clusters is None else max_clusters
+    counts(max_clusters=slots)
+    if known(n_clusters):
+        counts(n_clusters=np.asarray(n_clusters)[()])
+        n_points = int(np.sum(np.asarray(mask))) if mask is not None and known(mask) else n
+        if n_clusters > n_points:
+            raise ValueError(
+                f"n_clusters={n_clusters} is more than the {n_points} points; ask for fewer "
+                "clusters, or transpose X if its points are columns."
+            )
+        if n_clusters > slots:
+            raise ValueError(f"n_clusters={n_clusters} is more than max_clusters={slots}.")
+    return min(slots, n)

@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def float64():
+    with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
+        yield
+
+
+@pytest.fixture(scope="session")
+def key():
+    return jax.random.key(0)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Find a benchmark file under SCLD_DATA, or skip."""
+
+    def find(name):
+        path = Path(os.environ.get("SCLD_DATA", "")) / name
+        if "SCLD_DATA" not in os.environ or not path.exists():
+            pytest.skip(f"needs {name}: set SCLD_DATA to the folder that holds it")
+        return path
+
+    return find

@@ -1,0 +1,37 @@
+import contextlib
+
+import jax
+import numpy as np
+
+
+def union(k=3, dim=3, d=20, size=25, noise=0.0, seed=0):
+    """Unit points from random subspaces, in order. `size` and `dim` may be lists."""
+    rng = np.random.default_rng(seed)
+    sizes, dims = np.broadcast_to(size, k), np.broadcast_to(dim, k)
+    bases = [np.linalg.qr(rng.normal(size=(d, r)))[0] for r in dims]
+    X = np.vstack(
+        [rng.normal(size=(m, U.shape[1])) @ U.T for m, U in zip(sizes, bases, strict=True)]
+    )
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    return X + noise * rng.normal(size=X.shape), np.repeat(np.arange(k), sizes)
+
+
+def low_rank(n, d, rank, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(n, rank)) @ rng.normal(size=(rank, d)) / np.sqrt(rank * d)
+
+
+@contextlib.contextmanager
+def compilations():
+    """Yield a list that grows by one for each program that XLA compiles."""
+    seen = []
+
+    def listen(event, duration, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield seen
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
