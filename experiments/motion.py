@@ -4,9 +4,9 @@ import argparse
 
 import numpy as np
 
-from experiments.common import command, methods, paper, report
+from experiments.common import command, methods, paper, problems, report
 from experiments.common.journal import resumable
-from experiments.common.runner import Problem, Row, Runner
+from experiments.common.runner import Row, Runner
 
 GROUPS = {"2 motions": (2,), "3 motions": (3,), "2 and 3": (2, 3), "all": range(1000)}
 
@@ -32,16 +32,22 @@ def print_table(results: dict[str, list[Row]]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    problems = [Problem.whole(*sequence) for sequence in command.hopkins(arguments.data)]
-    chosen = [methods.scld_method(methods.MOTION_RHO)]
+    sequences = problems.sample(
+        problems.motions(arguments.data), arguments.max_trials, arguments.seed
+    )
+    coordinates = [problems.without_constant(sequence) for sequence in sequences]
     with resumable(arguments.out, "motion", arguments) as journal:
-        results = {m.name: Runner(m, problems, arguments.seed).run(journal) for m in chosen}
+        results = {}
+        for name in arguments.methods:
+            inputs = coordinates if name in methods.WITHOUT_CONSTANT else sequences
+            results[name] = Runner(methods.for_motion(name), inputs, arguments.seed).run(journal)
         print_table(results)
         report.save_rows(arguments.out / "motion.csv", sum(results.values(), []))
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = command.parser(__doc__, data="the Hopkins155 folder")
+    command.add_method_choice(parser)
     command.launch(run, parser.parse_args(argv))
 
 

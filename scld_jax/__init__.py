@@ -3,8 +3,8 @@
 The public interface is `__all__` here and in each subpackage; module paths are internal.
 """
 
-from scld_jax import datasets
-from scld_jax.affinity import angular_affinity
+from scld_jax import baselines, datasets
+from scld_jax.affinity import angular_affinity, symmetric_affinity
 from scld_jax.alm import solve, w_step, y_step, z_step
 from scld_jax.exact import solve_exact
 from scld_jax.kmeans import kmeans
@@ -19,6 +19,7 @@ __all__ = [
     "Solution",
     "Status",
     "angular_affinity",
+    "baselines",
     "cluster",
     "clustering_error",
     "datasets",
@@ -30,6 +31,7 @@ __all__ = [
     "solve",
     "solve_exact",
     "sweep",
+    "symmetric_affinity",
     "w_step",
     "y_step",
     "z_step",

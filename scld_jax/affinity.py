@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from scld_jax import checks
-from scld_jax.arrays import Scalar, inverse_sqrt, with_diagonal
+from scld_jax.arrays import Data, Scalar, as_float, inverse_sqrt, with_diagonal
 from scld_jax.solution import Solution
 
 Form = Literal["M", "N"]
@@ -65,6 +65,8 @@ def sharpen(cosines: Float[Array, "n m"], alpha: Scalar) -> Float[Array, "n m"]:
     return jax.lax.cond(alpha == 2, lambda c: c**4, power, cosines)
 
 
-def symmetric_affinity(Z: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """|Z| + |Zᵀ|."""
+def symmetric_affinity(Z: Data) -> Float[Array, "n n"]:
+    """|Z| + |Zᵀ|, for Z of shape (n, n)."""
+    checks.square("Z", Z)
+    Z = as_float(Z)
     return jnp.abs(Z) + jnp.abs(Z).T

@@ -45,5 +45,10 @@ def keep_pairs(x: Float[Array, "n n"], mask: Mask | None) -> Float[Array, "n n"]
     return x if mask is None else jnp.where(mask[:, None] & mask[None, :], x, 0)
 
 
+def leading(x: Float[Array, "n slots"], count: Scalar) -> Float[Array, "n slots"]:
+    """The first `count` columns, with the rest zeroed: a slice whose length may be traced."""
+    return jnp.where(jnp.arange(x.shape[1])[None, :] < count, x, 0)
+
+
 def with_diagonal(x: Float[Array, "n n"], diagonal: ArrayLike) -> Float[Array, "n n"]:
     return jnp.where(jnp.eye(len(x), dtype=bool), diagonal, x)

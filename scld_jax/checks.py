@@ -26,6 +26,13 @@ def points(X: Any, mask: Any = None) -> None:
     point_mask(mask, len(X))
 
 
+def problem(X: Any, mask: Any, **positive: Any) -> None:
+    """Finite points, and parameters above zero."""
+    points(X, mask)
+    finite("X", X, mask)
+    above(0, **positive)
+
+
 def point_mask(mask: Any, n: int) -> None:
     if mask is not None and (np.shape(mask) != (n,) or getattr(mask, "dtype", None) != np.bool_):
         raise ValueError(f"mask must be a boolean array of shape ({n},), True for real points.")

@@ -32,3 +32,8 @@ def iterate(
         advance,
         (start, jnp.int32(0), jnp.int32(Status.MAX_ITER)),
     )
+
+
+def reachable(tol: Scalar, scale: Array) -> Array:
+    """Raise a tolerance to what rounding allows in numbers of this size and type."""
+    return jnp.maximum(tol, 100 * jnp.finfo(scale.dtype).eps * scale)

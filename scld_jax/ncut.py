@@ -1,6 +1,7 @@
 """Normalised cuts: embed a graph with its top eigenvectors, then run k-means."""
 
 from functools import partial
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -8,9 +9,20 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from scld_jax import checks
-from scld_jax.arrays import Data, Mask, Scalar, as_float, inverse_sqrt, keep_pairs, unit_rows
+from scld_jax.arrays import (
+    Data,
+    Mask,
+    Scalar,
+    as_float,
+    inverse_sqrt,
+    keep_pairs,
+    leading,
+    unit_rows,
+)
 from scld_jax.eigen import top_eigenpairs
 from scld_jax.kmeans import best_of_restarts
+
+Embedding = Literal["unit", "random_walk"]
 
 
 def ncut(
@@ -18,6 +30,7 @@ def ncut(
     affinity: Data,
     n_clusters: Scalar,
     *,
+    embedding: Embedding = "unit",
     n_init: int = 10,
     mask: Mask | None = None,
     max_clusters: int | None = None,
@@ -25,7 +38,8 @@ def ncut(
     """Cluster a symmetric, non-negative (n, n) affinity W.
 
     Takes the top eigenvectors of D^-½ W D^-½, scales their rows to unit length and runs
-    `kmeans`, whose options these are. Under `jit`, a W that is not finite gives −1 everywhere.
+    `kmeans`, whose options these are. `embedding="random_walk"` scales the rows by D^-½ instead.
+    Under `jit`, a W that is not finite gives −1 everywhere.
 
     >>> ncut(jax.random.key(0), jnp.kron(jnp.eye(2), jnp.ones((2, 2))), 2).tolist()
     [0, 0, 1, 1]
@@ -34,15 +48,16 @@ def ncut(
     checks.point_mask(mask, len(affinity))
     checks.finite("affinity", affinity, mask)
     checks.counts(n_init=n_init)
+    checks.one_of("embedding", embedding, "unit", "random_walk")
     if checks.known(affinity):
         W = np.asarray(affinity, float)
         if W.min() < 0 or np.abs(W - W.T).max() > 1e-4 * W.max():
             raise ValueError("affinity must be symmetric and non-negative; try |W| + |W|.T.")
     slots = checks.cluster_slots(n_clusters, max_clusters, len(affinity), mask)
-    return cut(key, affinity, n_clusters, mask, slots, n_init)
+    return cut(key, affinity, n_clusters, mask, slots, n_init, embedding=embedding)
 
 
-@partial(jax.jit, static_argnames=("slots", "n_init"))
+@partial(jax.jit, static_argnames=("slots", "n_init", "embedding"))
 def cut(
     key: PRNGKeyArray,
     affinity: Array,
@@ -51,9 +66,15 @@ def cut(
     slots: int,
     n_init: int,
     lowest: Scalar = -1,
+    embedding: Embedding = "unit",
 ) -> Int[Array, "n"]:
     _, vectors = graph_eigenpairs(affinity, n_clusters, mask, slots, lowest)
-    return best_of_restarts(key, embed(vectors, n_clusters), n_clusters, mask, slots, n_init)
+    rows = leading(vectors, n_clusters)
+    if embedding == "unit":
+        rows = unit_rows(rows)
+    else:
+        rows *= inverse_sqrt(keep_pairs(as_float(affinity), mask).sum(axis=1, keepdims=True))
+    return best_of_restarts(key, rows, n_clusters, mask, slots, n_init)
 
 
 @partial(jax.jit, static_argnames="slots")
@@ -68,8 +89,3 @@ def graph_eigenpairs(
     values, vectors = top_eigenpairs(normalised, slots, wanted, lowest)
     vectors = jnp.where(scale[:, None] > 0, vectors, 0)
     return jnp.where(finite, values, jnp.nan), jnp.where(finite, vectors, jnp.nan)
-
-
-def embed(vectors: Float[Array, "n slots"], n_clusters: Scalar) -> Float[Array, "n slots"]:
-    """The first `n_clusters` eigenvectors, with unit rows."""
-    return unit_rows(jnp.where(jnp.arange(vectors.shape[1])[None, :] < n_clusters, vectors, 0))

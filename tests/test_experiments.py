@@ -5,7 +5,10 @@ import pytest
 import scipy.io
 from helpers import union
 
-from experiments import motion, synthetic
+from experiments import faces, initialization, motion, synthetic
+from experiments.common import problems
+from experiments.common.runner import Runner
+from scld_jax.datasets import Faces
 
 
 def read(path):
@@ -43,3 +46,74 @@ def test_hopkins_matches_the_paper(data, tmp_path, seed):
     errors = [float(r["error"]) for r in read(tmp_path / "motion.csv") if int(r["n_clusters"]) < 4]
     assert len(errors) == 155
     assert np.mean(errors) == pytest.approx(1.79, abs=0.1)
+
+
+def write_faces(path, subjects=3):
+    X, _ = union(k=subjects, dim=2, d=2016, size=12)
+    Y = np.clip(128 + 1500 * X, 0, 255).astype(np.uint8).reshape(subjects, 12, 2016).T
+    scipy.io.savemat(path, {"Y": Y, "bad": np.arange(12 * subjects).reshape(12, -1) == 0})
+
+
+def test_faces_runs_every_choice_of_subjects_with_and_without_damage(tmp_path):
+    write_faces(tmp_path / "faces.mat")
+    faces.main(["--data", str(tmp_path / "faces.mat"), "--scenario", "2", "--out", str(tmp_path)])
+    rows = read(tmp_path / "faces.csv")
+    assert [int(row["n_points"]) for row in rows] == [24, 24, 24, 36, 23, 23, 24, 35]
+    assert {float(row["error"]) for row in rows} == {0}
+
+
+def test_all_five_methods_segment_an_easy_sequence(tmp_path):
+    write_sequence(tmp_path, "easy")
+    motion.main(["--data", str(tmp_path), "--out", str(tmp_path), "--methods", "all"])
+    errors = {row["method"]: float(row["error"]) for row in read(tmp_path / "motion.csv")}
+    assert errors == dict.fromkeys(["LRR", "SSC", "LSA", "LRSC", "SCLD"], 0)
+
+
+def test_a_killed_run_resumes_unless_its_settings_or_data_changed(tmp_path, monkeypatch):
+    for seed, name in enumerate("abc"):
+        write_sequence(tmp_path, name, seed)
+    arguments = ["--data", str(tmp_path), "--out", str(tmp_path / "out")]
+    scored, fatal, score = [], ["c"], Runner.score
+
+    def counting(self, problem):
+        if problem.name in fatal:
+            raise KeyboardInterrupt
+        scored.append(problem.name)
+        return score(self, problem)
+
+    monkeypatch.setattr(Runner, "score", counting)
+    with pytest.raises(SystemExit, match="resumes"):
+        motion.main(arguments)
+    (journal,) = (tmp_path / "out").glob(".*.progress")
+    journal.write_text(journal.read_text() + '\n["cut sh')
+    fatal.clear()
+    motion.main([*arguments, "--seed", "1"])
+    write_sequence(tmp_path, "b", seed=9)
+    motion.main(arguments)
+    assert "".join(scored) == "ab" + "abc" + "bc"
+    assert [row["problem"] for row in read(tmp_path / "out/motion.csv")] == list("abc")
+    assert not journal.exists()
+
+
+def test_the_face_protocol_has_1530_trials_and_a_sample_is_seeded():
+    trials = problems.face_trials(Faces(np.zeros((38, 1)), np.arange(38), None))
+    assert np.bincount([t.n_clusters for t in trials])[[2, 3, 5, 8, 10]].tolist() == [
+        163,
+        416,
+        812,
+        136,
+        3,
+    ]
+    first, again, other = ([t.name for t in problems.sample(trials, 5, s)] for s in (0, 0, 1))
+    assert len(first) == 23 and first == again != other
+
+
+def test_every_start_but_the_uniform_one_reaches_the_same_objective(tmp_path):
+    write_sequence(tmp_path, "easy")
+    initialization.main(["--data", str(tmp_path), "--out", str(tmp_path)])
+    assert max(abs(float(r["excess"])) for r in read(tmp_path / "initialization.csv")[:3]) < 1e-3
+
+
+def test_first_ten_faces(data, tmp_path):
+    faces.main(["--data", str(data("yaleb/yaleb10.mat")), "--out", str(tmp_path)])
+    assert float(read(tmp_path / "faces.csv")[0]["error"]) <= 3.75

@@ -11,8 +11,9 @@ from tqdm import tqdm
 import scld_jax as scld
 from experiments.benchmark import reference
 from experiments.benchmark.timing import Measurement, cold_command, median_seconds, seconds
-from experiments.common import command, methods
-from experiments.common.runner import Problem, Runner
+from experiments.common import methods, paper
+from experiments.common.problems import motions
+from experiments.common.runner import Runner
 from scld_jax.spectrum import factor
 
 
@@ -34,12 +35,12 @@ def synthetic(arguments: argparse.Namespace) -> Iterator[Measurement]:
 
 
 def hopkins(arguments: argparse.Namespace) -> Iterator[Measurement]:
-    problems = [Problem.whole(*sequence) for sequence in command.hopkins(arguments.data)]
-    runner = Runner(methods.scld_method(methods.MOTION_RHO), problems, arguments.seed)
+    problems = motions(arguments.data)
+    runner = Runner(methods.scld_method(paper.MOTION_RHO), problems, arguments.seed)
 
     def in_numpy(version: Callable[..., np.ndarray]) -> None:
         for problem in tqdm(problems, version.__name__, leave=False):
-            version(problem.source, problem.n_clusters, methods.MOTION_RHO, arguments.seed)
+            version(problem.source, problem.n_clusters, paper.MOTION_RHO, arguments.seed)
 
     yield Measurement("Hopkins, compilation", runner.compile(), "s")
     ours, shortcut = median_seconds(
@@ -47,6 +48,10 @@ def hopkins(arguments: argparse.Namespace) -> Iterator[Measurement]:
         partial(in_numpy, reference.spectral_cluster),
         repeats=3,
     )
+    sweeping = Runner(methods.scld_sweep(np.geomspace(1, 200, 20)), problems, arguments.seed)
+    yield Measurement("Hopkins, 20-value sweep, compilation", sweeping.compile(), "s")
+    swept = seconds(lambda: [sweeping.score(problem) for problem in problems])
+    yield Measurement("20-value sweep / one value, compiled", swept / ours, "×", "≤ 10")
     cold, _ = cold_command("experiments.motion", "--data", arguments.data)
     literal = seconds(partial(in_numpy, reference.literal_cluster))
     yield Measurement("Hopkins, compiled", ours, "s")

@@ -5,9 +5,11 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import jax
 
+from experiments.common import paper
 from scld_jax import datasets
 
 
@@ -34,6 +36,37 @@ def hopkins(folder: Path | None) -> list[datasets.Sequence]:
             f"It is published at {datasets.hopkins.SOURCE}"
         )
     return datasets.load_hopkins(folder)
+
+
+def yale(path: Path | None) -> datasets.Faces:
+    if path is None:
+        raise FileNotFoundError(
+            "This needs Extended Yale B: pass --data PATH or set SCLD_DATA. "
+            f"It is published at {datasets.yale.SOURCE}"
+        )
+    return datasets.load_yale(path)
+
+
+def add_method_choice(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        type=lambda text: text.upper().split(","),
+        action=_ChooseMethods,
+        default=["SCLD"],
+        help=f"any of {', '.join(paper.METHODS)}, or all; default: SCLD",
+    )
+    parser.add_argument(
+        "--max-trials", type=positive, help="run a seeded sample of this many problems per row"
+    )
+
+
+class _ChooseMethods(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        names = set(sum(values, []))
+        if unknown := names - {*paper.METHODS, "ALL"}:
+            parser.error(f"unknown method {min(unknown)}; choose from {', '.join(paper.METHODS)}")
+        namespace.methods = [name for name in paper.METHODS if names & {name, "ALL"}]
 
 
 def launch(run: Callable[[argparse.Namespace], None], arguments: argparse.Namespace) -> None:

@@ -2,6 +2,9 @@
 
 METHODS = ("LRR", "SSC", "LSA", "LRSC", "SCLD")
 
+MOTION_RHO = 55.0
+FACE_RHO = {1: 0.08, 2: 0.03, 3: 0.03}  # by scenario
+
 Cell = tuple[float | None, float | None]
 
 

@@ -13,29 +13,9 @@ from tqdm import tqdm
 
 import scld_jax as scld
 from experiments.common.journal import Journal
+from experiments.common.problems import Problem
 from scld_jax.compiling import quick_jit
 from scld_jax.padding import Shape, pad, plan_shapes
-
-
-class Problem(NamedTuple):
-    """Some rows of a data set. Thousands of problems can share one array."""
-
-    name: str
-    source: np.ndarray
-    rows: np.ndarray
-    labels: np.ndarray
-
-    @classmethod
-    def whole(cls, name: str, points: np.ndarray, labels: np.ndarray) -> "Problem":
-        return cls(name, points, np.arange(len(points)), labels)
-
-    @property
-    def shape(self) -> Shape:
-        return len(self.rows), self.source.shape[1]
-
-    @property
-    def n_clusters(self) -> int:
-        return len(np.unique(self.labels))
 
 
 class Task(NamedTuple):
@@ -129,7 +109,7 @@ class Runner:
         left = [pair for pair in zip(keys, self.problems, strict=True) if not journal.get(pair[0])]
         done = len(keys) - len(left)
         if done:
-            print(f"{self.method.name}: resuming after {done} of {len(keys)}", file=sys.stderr)
+            print(f"{self.method.name}: {done} of {len(keys)} already done", file=sys.stderr)
         if left:
             print(f"{self.method.name}: compiled in {self.compile():.1f} s", file=sys.stderr)
         for key, problem in tqdm(left, self.method.name, total=len(keys), initial=done):

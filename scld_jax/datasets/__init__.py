@@ -2,5 +2,6 @@
 
 from scld_jax.datasets.hopkins import Sequence, load_hopkins, load_sequence
 from scld_jax.datasets.synthetic import make_subspaces
+from scld_jax.datasets.yale import Faces, load_yale
 
-__all__ = ["Sequence", "load_hopkins", "load_sequence", "make_subspaces"]
+__all__ = ["Faces", "Sequence", "load_hopkins", "load_sequence", "load_yale", "make_subspaces"]

@@ -1,0 +1,51 @@
+"""Low-rank representation (Liu et al., PAMI 2013)."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from scld_jax import checks
+from scld_jax.arrays import Data, Mask, Scalar, as_float
+from scld_jax.loop import iterate, reachable
+from scld_jax.shrinkage import shrink_rows, shrink_singular_values
+from scld_jax.solution import Solution, flag_failure
+from scld_jax.spectrum import factor
+
+
+def lrr(
+    X: Data, lam: Scalar, *, tol: Scalar = 1e-8, max_iter: int = 1000, mask: Mask | None = None
+) -> Solution:
+    """min ‖Z‖_* + λ‖E‖₂,₁ subject to X = ZᵀX + E, by inexact ALM.
+
+    Its authors cluster with `angular_affinity(solution, cutoff=1e-4)` and
+    `ncut(..., embedding="random_walk")`.
+    """
+    checks.problem(X, mask, lam=lam, tol=tol, max_iter=max_iter)
+    return _lrr(X, lam, tol, max_iter, mask)
+
+
+@jax.jit
+def _lrr(X: Array, lam: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None) -> Solution:
+    # With X = VSUᵀ, both Zᵀ = CVᵀ and E = FUᵀ stay in X's spans. The constraint becomes
+    # VS = CS + F, so every step but the thresholding of singular values is elementwise.
+    V, squares, _, finite = factor(as_float(X), mask)
+    S, lam = jnp.sqrt(squares)[None, :], jnp.asarray(lam, V.dtype)
+
+    def step(state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        C, F, fit_dual, copy_dual, mu = state
+        copy = shrink_singular_values(C + copy_dual / mu, 1 / mu)
+        C = ((V * S - F + fit_dual / mu) * S + copy - copy_dual / mu) / (1 + S * S)
+        F = shrink_rows((V - C) * S + fit_dual / mu, lam / mu)
+        misfit, gap = (V - C) * S - F, C - copy
+        # A row's length bounds its entries in any basis.
+        residual = jnp.maximum(jnp.linalg.norm(misfit, axis=1).max(), jnp.abs(gap).max())
+        duals = fit_dual + mu * misfit, copy_dual + mu * gap
+        return (C, F, *duals, jnp.minimum(1.1 * mu, 1e10)), residual
+
+    start = (*[jnp.zeros_like(V)] * 4, jnp.asarray(1e-6, V.dtype))
+    tol = reachable(tol, jnp.maximum(jnp.linalg.norm(V * S, axis=1).max(), 1))
+    (C, *_), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
+    right, values, rotation = jnp.linalg.svd(jnp.nan_to_num(C), full_matrices=False)
+    right = jnp.where(jnp.any(C != 0, axis=1)[:, None], right, 0)
+    solution = Solution(V @ rotation.T, values, right, jnp.zeros((), V.dtype), n_iter, status)
+    return flag_failure(solution, finite, lam > 0)

@@ -1,0 +1,141 @@
+"""Sparse subspace clustering (Elhamifar and Vidal, PAMI 2013), by ADMM with penalty α."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from scld_jax import checks
+from scld_jax.affinity import symmetric_affinity
+from scld_jax.arrays import (
+    Data,
+    Mask,
+    Scalar,
+    as_float,
+    divide,
+    keep_pairs,
+    keep_rows,
+    with_diagonal,
+)
+from scld_jax.loop import iterate
+from scld_jax.shrinkage import shrink_entries
+
+
+class SparseCode(NamedTuple):
+    """Column j of `coefficients` rebuilds point j from the others, so X ≈ CᵀX."""
+
+    coefficients: Float[Array, "*batch n n"]
+    n_iter: Int[Array, "*batch"]
+    status: Int[Array, "*batch"]
+
+
+def ssc_affine(
+    X: Data,
+    alpha: Scalar = 800.0,
+    *,
+    tol: Scalar = 2e-4,
+    max_iter: int = 200,
+    mask: Mask | None = None,
+) -> SparseCode:
+    """The form for motion: min ‖C‖₁ + α/(2μ) ‖X − CᵀX‖², with columns of C summing to 1.
+
+    diag(C) = 0, and μ = minᵢ maxⱼ |xᵢᵀxⱼ| over j ≠ i, leaving out zero points.
+    """
+    checks.problem(X, mask, alpha=alpha, tol=tol, max_iter=max_iter)
+    return _affine(X, alpha, tol, max_iter, mask)
+
+
+def ssc_robust(
+    X: Data,
+    alpha: Scalar = 20.0,
+    *,
+    tol: Scalar = 2e-4,
+    max_iter: int = 150,
+    mask: Mask | None = None,
+) -> SparseCode:
+    """The form for faces: min ‖C‖₁ + α/μ ‖E‖₁ with X = CᵀX + E, diag(C) = 0, μ = maxⱼ ‖xⱼ‖₁."""
+    checks.problem(X, mask, alpha=alpha, tol=tol, max_iter=max_iter)
+    return _robust(X, alpha, tol, max_iter, mask)
+
+
+def ssc_affinity(coefficients: Data, *, mass: Scalar = 1.0) -> Float[Array, "n n"]:
+    """Keep each column's largest entries up to a share `mass` of its ℓ1 norm (0.7 for motion),
+    scale it to a largest entry of 1, and add the transpose."""
+    checks.square("coefficients", coefficients)
+    checks.above(0, mass=mass)
+    C = jnp.abs(as_float(coefficients))
+    if not (checks.known(mass) and float(mass) >= 1):  # type: ignore[arg-type]
+        ordered = jnp.sort(C, axis=0, descending=True)
+        needed = jnp.cumsum(ordered, axis=0) - ordered < mass * C.sum(axis=0, keepdims=True)
+        C = jnp.where(jnp.min(jnp.where(needed, ordered, jnp.inf), axis=0, keepdims=True) > C, 0, C)
+    return symmetric_affinity(divide(C, C.max(axis=0, keepdims=True)))
+
+
+def _coherence(X: Float[Array, "n d"], at_least: Array | float = 0) -> Float[Array, ""]:
+    best = jnp.maximum(jnp.abs(with_diagonal(X @ X.T, 0)).max(axis=1), at_least)
+    return jnp.where(jnp.any(best > 0), jnp.min(jnp.where(best > 0, best, jnp.inf)), 1)
+
+
+def _ridge_gain(A: Float[Array, "n d"], penalty: Array | float) -> Float[Array, "n d"]:
+    """(AAᵀ + penalty·I)⁻¹A, solved on A's short side."""
+    if A.shape[0] > A.shape[1]:
+        return _ridge_gain(A.T, penalty).T
+    return jnp.linalg.solve(A @ A.T + penalty * jnp.eye(len(A), dtype=A.dtype), A)
+
+
+@jax.jit
+def _affine(
+    X: Array, alpha: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None
+) -> SparseCode:
+    X = keep_rows(as_float(X), mask)
+    threshold = 1 / jnp.asarray(alpha, X.dtype)
+    # The sum constraint is one more feature, whose target moves with its multiplier.
+    ones = keep_rows(jnp.ones((len(X), 1), X.dtype), mask)
+    B = jnp.hstack([X / jnp.sqrt(_coherence(X)), ones])
+    gain = _ridge_gain(B, 1.0)
+
+    def step(state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        C, dual, sum_dual = state
+        free = C - dual + gain @ (B.T.at[-1].add(-sum_dual) - B.T @ (C - dual))
+        C = keep_pairs(with_diagonal(shrink_entries(free + dual, threshold), 0), mask)
+        excess = ones[:, 0] @ free - ones[:, 0]
+        residual = jnp.maximum(jnp.abs(free - C).max(), jnp.abs(excess).max())
+        return (C, dual + free - C, sum_dual + excess), residual
+
+    zeros = jnp.zeros((len(X), len(X)), X.dtype)
+    (C, _, _), n_iter, status = iterate(step, (zeros, zeros, zeros[0]), tol=tol, max_iter=max_iter)
+    return SparseCode(C, n_iter, status)
+
+
+@jax.jit
+def _robust(
+    X: Array, alpha: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None
+) -> SparseCode:
+    X = keep_rows(as_float(X), mask)
+    threshold = 1 / jnp.asarray(alpha, X.dtype)
+    # The dictionary is [X, unit·I], so E = unit·F. Woodbury's identity shrinks its normal
+    # equations from side n + d to min(n, d).
+    unit = jnp.abs(X).sum(axis=1).max() * threshold
+    coherence = _coherence(X, unit * jnp.abs(X).max(axis=1))
+    penalty = unit**2 + coherence
+    gain = _ridge_gain(X, penalty)
+    smoother = gain @ X.T
+
+    def step(state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        C, F, c_dual, f_dual, fit_dual = state
+        target = X.T + fit_dual - unit * (F - f_dual)
+        free_c = C - c_dual + gain @ target - smoother @ (C - c_dual)
+        pull = (target - X.T @ free_c) / penalty
+        free_f = F - f_dual + unit * pull
+        C = with_diagonal(shrink_entries(free_c + c_dual, threshold), 0)
+        F = shrink_entries(free_f + f_dual, threshold)
+        misfit = coherence * pull - fit_dual
+        gaps = free_c - C, free_f - F, divide(misfit, unit)
+        residual = jnp.max(jnp.stack([jnp.abs(gap).max() for gap in gaps]))
+        return (C, F, c_dual + gaps[0], f_dual + gaps[1], fit_dual + misfit), residual
+
+    square, tall = jnp.zeros_like(smoother), jnp.zeros_like(X.T)
+    start = square, tall, square, tall, tall
+    (C, *_), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
+    return SparseCode(C, n_iter, status)

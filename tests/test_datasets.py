@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+
+from scld_jax import datasets
+
+
+def test_a_sequence_stacks_frames_and_appends_one(tmp_path):
+    x = np.arange(12.0).reshape(3, 2, 2)
+    scipy.io.savemat(tmp_path / "toy_truth.mat", {"x": x, "s": [[2], [1]]})
+    (tmp_path / "._toy_truth.mat").write_bytes(b"resource fork")
+    (sequence,) = datasets.load_hopkins(tmp_path)
+    assert sequence.name == "toy" and sequence.labels.tolist() == [1, 0]
+    assert sequence.points.tolist() == [[0, 4, 1, 5, 1], [2, 6, 3, 7, 1]]
+
+
+def test_cropped_yale_keeps_damaged_images_and_skips_ambient_ones(tmp_path):
+    folder = tmp_path / "CroppedYale" / "yaleB07"
+    folder.mkdir(parents=True)
+    pixels = np.random.default_rng(0).integers(0, 256, (192, 168), np.uint8)
+    for name in (
+        "yaleB07_P00A+000E+00.pgm",
+        "yaleB07_P00A-005E+10.pgm.bad",
+        "yaleB07_P00_Ambient.pgm",
+    ):
+        Image.fromarray(pixels).save(folder / name, "PPM")
+    faces = datasets.load_yale(tmp_path)
+    assert faces.damaged.tolist() == [False, True]
+    assert_allclose(faces.images()[1], pixels[2::4, 2::4] / 255)
+
+
+@pytest.mark.parametrize("load", [datasets.load_yale, datasets.load_sequence])
+def test_a_wrong_or_damaged_file_is_named(tmp_path, load):
+    path = tmp_path / "other.mat"
+    scipy.io.savemat(path, {"x": np.eye(30)})
+    with pytest.raises(ValueError, match="other.mat is not .* it needs"):
+        load(path)
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(ValueError, match="other.mat is not a readable"):
+        load(path)
+
+
+def test_the_three_yale_layouts_agree(data):
+    full, ten, folders = (
+        datasets.load_yale(data(f"yaleb/{name}"))
+        for name in ("yaleb_48x42.mat", "yaleb10.mat", "CroppedYale")
+    )
+    assert full.points.shape == (2432, 2016) and full.damaged.sum() == 18
+    assert_allclose(full.points[:640], ten.points, atol=1e-7)
+    assert_array_equal(full.labels[:640], ten.labels)
+    damage = {row.tobytes(): bad for row, bad in zip(full.points, full.damaged, strict=True)}
+    assert [damage[row.tobytes()] for row in folders.points] == folders.damaged.tolist()
