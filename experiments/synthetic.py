@@ -14,7 +14,6 @@ from tqdm import tqdm
 import scld_jax as scld
 from experiments.common import command, report, style
 from experiments.common.runner import Row, percent_errors
-from scld_jax.batching import map_in_chunks
 from scld_jax.compiling import quick_jit
 
 NOISES: dict[Any, str] = {"variance": "variance 0.2‖x‖", "std": "standard deviation 0.2‖x‖"}
@@ -30,9 +29,11 @@ def generate(keys: jax.Array, corruption: float, noise: Any) -> tuple[jax.Array,
 
 def cluster_trials(keys: jax.Array, points: jax.Array) -> jax.Array:
     """Labels of shape (trials, rhos, n)."""
-    return map_in_chunks(
-        lambda trial: scld.sweep(trial[0], trial[1], N_SUBSPACES, RHOS).labels, (keys, points), 6
-    )
+
+    def one(trial: tuple[jax.Array, jax.Array]) -> jax.Array:
+        return scld.sweep(*trial, N_SUBSPACES, RHOS).labels
+
+    return scld.sharded_map(one, (keys, points), chunk_size=6)
 
 
 def measure(seed: int, trials: int) -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """Array types and guarded arithmetic shared by the numerics."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Shaped
 Scalar: TypeAlias = Shaped[ArrayLike, ""]
 # Unchecked shapes: `checks` gives a clearer error for a wrong one than a type checker does.
 Data: TypeAlias = Array | np.ndarray
+Block: TypeAlias = Any  # NumPy in and out, or JAX in and out
 Mask: TypeAlias = Bool[Data, "n"]
 
 

@@ -59,6 +59,20 @@ def finite(name: str, matrix: Any, mask: Any = None) -> None:
         )
 
 
+def coverage(X: Any, mask: Any = None) -> None:
+    """Each row and each column has an entry that is not NaN."""
+    if not known((X, mask)):
+        return
+    real = np.ones(len(X), bool) if mask is None else np.asarray(mask)
+    seen = ~np.isnan(np.asarray(X)) & real[:, None]
+    for name, empty in (("Row", real & ~seen.any(axis=1)), ("Column", ~seen.any(axis=0))):
+        if empty.any():
+            raise ValueError(
+                f"{name} {empty.argmax()} of X (counting from 0) has no value to complete it "
+                "from; drop it."
+            )
+
+
 def above(bound: float, **values: Any) -> None:
     """Each value is one finite number above the bound."""
     for name, value in values.items():

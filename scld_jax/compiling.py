@@ -21,6 +21,20 @@ def _options() -> dict[str, Any] | None:
     return _QUICK
 
 
+@functools.cache
 def quick_jit(function: Callable[..., Any], **settings: Any) -> Any:
     """Like `jax.jit`, but quicker to compile. The result cannot be called inside another `jit`."""
     return jax.jit(function, compiler_options=_options(), **settings)
+
+
+def program(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`quick_jit` as a decorator. It waits for the first call, so an import starts no backend."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            return quick_jit(function, static_argnames=static)(*arguments, **keywords)
+
+        return call
+
+    return decorate

@@ -12,19 +12,23 @@ from scld_jax.solution import Status
 _DEGREE = 8  # products with the matrix between two orthogonalisations
 _SPARE = 9  # vectors beyond those wanted; convergence depends on the gap to the last of them
 _MIN_RANGE = 0.5  # damping a narrower range would swamp the lower vectors with the top one
-_ANGLE = 1e-4  # how far, in radians, a vector may point out of the block
 
 Eigenpairs = tuple[Float[Array, "slots"], Float[Array, "n slots"]]
 
 
 def top_eigenpairs(
-    matrix: Float[Array, "n n"], slots: int, wanted: Scalar, lowest: Scalar = -1
+    matrix: Float[Array, "n n"],
+    slots: int,
+    wanted: Scalar,
+    lowest: Scalar = -1,
+    angle: float = 1e-4,
 ) -> Eigenpairs:
     """The `slots` largest eigenpairs, largest first, of which the first `wanted` are converged.
 
     Chebyshev-filtered subspace iteration. Being a block method, it finds repeated eigenvalues,
     which a perfect clustering has. If it stalls, a full `eigh` takes over. `lowest` is a lower
-    bound on the spectrum; a tighter one saves products.
+    bound on the spectrum; a tighter one saves products. `angle` is how far, in radians, a wanted
+    vector may point out of the block.
     """
     n, width = len(matrix), slots + _SPARE + slots // 4
 
@@ -44,7 +48,7 @@ def top_eigenpairs(
         values, rotation = values[::-1], rotation.T[::-1]
         rows = rotation @ basis
         residuals = jnp.linalg.norm(rotation @ image - values[:, None] * rows, axis=1)
-        allowed = _ANGLE * (values - values[-1]) + floor
+        allowed = angle * (values - values[-1]) + floor
         return (values, rows), jnp.max(
             jnp.where(jnp.arange(width) < wanted, residuals / allowed, 0)
         )

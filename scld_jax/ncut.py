@@ -77,15 +77,20 @@ def cut(
     return best_of_restarts(key, rows, n_clusters, mask, slots, n_init)
 
 
-@partial(jax.jit, static_argnames="slots")
+@partial(jax.jit, static_argnames=("slots", "angle"))
 def graph_eigenpairs(
-    affinity: Array, wanted: Scalar, mask: Mask | None, slots: int, lowest: Scalar = -1
+    affinity: Array,
+    wanted: Scalar,
+    mask: Mask | None,
+    slots: int,
+    lowest: Scalar = -1,
+    angle: float = 1e-4,
 ) -> tuple[Float[Array, "slots"], Float[Array, "n slots"]]:
     """The top eigenpairs of D^-½ W D^-½; NaN if W is not finite. Isolated points get zero rows."""
     affinity = keep_pairs(as_float(affinity), mask)
     degrees = affinity @ jnp.ones(len(affinity), affinity.dtype)
     finite, scale = jnp.isfinite(jnp.sum(degrees)), inverse_sqrt(degrees)
     normalised = jnp.where(finite, scale[:, None] * affinity * scale[None, :], 0)
-    values, vectors = top_eigenpairs(normalised, slots, wanted, lowest)
+    values, vectors = top_eigenpairs(normalised, slots, wanted, lowest, angle)
     vectors = jnp.where(scale[:, None] > 0, vectors, 0)
     return jnp.where(finite, values, jnp.nan), jnp.where(finite, vectors, jnp.nan)

@@ -20,6 +20,13 @@ def pad(
     return padded, np.arange(shape[0]) < len(X)
 
 
+def bucket(size: int, smallest: int = 32) -> int:
+    """Round up to 2, 4 or 8 sizes per doubling: finer where padding costs more than compiling."""
+    steps = 2 if size <= 512 else 4 if size <= 2048 else 8
+    unit = max(1, 2 ** (max(size - 1, 1).bit_length() - 1) // steps)
+    return max(smallest, -(-size // unit) * unit)
+
+
 def _cost(shapes: np.ndarray) -> np.ndarray:
     """Rough operation count for clustering a problem of each shape."""
     n, d = shapes[..., 0].astype(float), shapes[..., 1].astype(float)

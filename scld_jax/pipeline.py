@@ -14,6 +14,7 @@ from scld_jax.alm import Schedule, raise_if_non_finite, solve_spectrum
 from scld_jax.arrays import Data, Mask, Scalar, as_float
 from scld_jax.batching import map_in_chunks
 from scld_jax.ncut import cut
+from scld_jax.sharding import sharded_map
 from scld_jax.solution import Status
 from scld_jax.spectrum import Spectrum, factor
 
@@ -84,11 +85,13 @@ def sweep(
     n_init: int = 10,
     mask: Mask | None = None,
     max_clusters: int | None = None,
+    shard: bool = False,
 ) -> Clustering:
     """`cluster` for every pair of ρ and α, from one factorisation of X.
 
     Labels have shape `(*rhos.shape, *alphas.shape, n)`. At most `chunk_size` graphs are in memory
-    at once; the default keeps each array of a chunk under 16 MB, or to one graph.
+    at once; the default keeps each array of a chunk under 16 MB, or to one graph. `shard=True`
+    deals the values of ρ out among `jax.devices()`.
 
     >>> X = jnp.array([[1.0, 0.0], [0.0, 1.0], [-3.0, 0.0], [0.0, 2.0]])
     >>> sweep(jax.random.key(0), X, 2, [1.0, 10.0, 100.0], alphas=[1, 2]).labels.shape
@@ -100,7 +103,7 @@ def sweep(
     if chunk_size is None:
         chunk_size = max(1, _CHUNK_BYTES // (8 * len(X) ** 2))
     checks.counts(chunk_size=chunk_size)
-    result = _sweep(key, X, n_clusters, rhos, alphas, schedule, mask, sizes, chunk_size)
+    result = _sweep(key, X, n_clusters, rhos, alphas, schedule, mask, sizes, chunk_size, shard)
     raise_if_non_finite(result.status, X, mask)
     return result
 
@@ -165,7 +168,7 @@ def _cluster(
     return _from_spectrum(key, spectrum, n_clusters, rho, alpha, schedule, mask, sizes)
 
 
-@partial(jax.jit, static_argnames=("sizes", "chunk_size"))
+@partial(jax.jit, static_argnames=("sizes", "chunk_size", "shard"))
 def _sweep(
     key: PRNGKeyArray,
     X: Array,
@@ -176,16 +179,17 @@ def _sweep(
     mask: Mask | None,
     sizes: _Sizes,
     chunk_size: int,
+    shard: bool,
 ) -> Clustering:
     spectrum = factor(as_float(X), mask)
 
     def over_rhos(alpha: Array) -> Clustering:
-        return map_in_chunks(
+        return (sharded_map if shard else map_in_chunks)(
             lambda rho: _from_spectrum(
                 key, spectrum, n_clusters, rho, alpha, schedule, mask, sizes
             ),
             rhos.ravel(),
-            chunk_size,
+            chunk_size=chunk_size,
         )
 
     grid = jax.lax.map(over_rhos, alphas.ravel())

@@ -9,7 +9,7 @@ from scld_jax.spectrum import factor
 
 
 def shrink_entries(A: Float[Array, "*shape"], threshold: Scalar) -> Float[Array, "*shape"]:
-    return A - jnp.clip(A, -threshold, threshold)
+    return A - jnp.clip(A, jnp.negative(threshold), threshold)
 
 
 def shrink_rows(A: Float[Array, "n d"], threshold: Scalar) -> Float[Array, "n d"]:

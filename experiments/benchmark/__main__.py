@@ -2,12 +2,20 @@
 
 import argparse
 
-from experiments.benchmark import core
+from experiments.benchmark import core, estimator, scaling
 from experiments.common import command, report
 from experiments.common.journal import resumable
 
-PARTS = {"solve": core.solve, "synthetic": core.synthetic, "hopkins": core.hopkins}
-NEED_DATA = {"hopkins"}
+PARTS = {
+    "solve": core.solve,
+    "synthetic": core.synthetic,
+    "hopkins": core.hopkins,
+    "auto": estimator.auto,
+    "scaling": scaling.scaling,
+    "paths": estimator.paths,
+    "usps": estimator.usps,
+}
+NEED_DATA = {"hopkins", "usps"}
 
 
 def run(arguments: argparse.Namespace) -> None:

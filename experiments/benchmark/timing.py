@@ -1,5 +1,6 @@
 """Clocks for the benchmark."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -10,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 
 class Measurement(NamedTuple):
@@ -32,35 +34,28 @@ def median_seconds(*jobs: Callable[[], Any], repeats: int) -> list[float]:
 
 
 def cold_command(module: str, *arguments: Any) -> tuple[float, float]:
-    """Seconds and peak gigabytes of an experiment in a new process, with no compilation cache."""
-    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    """Seconds and peak gigabytes of an experiment in a new process."""
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        finished = subprocess.run(
-            [sys.executable, "-c", _MEASURED, module, "--out", out, *map(str, arguments)],
-            env=environment,
-            capture_output=True,
-            text=True,
-        )
-        elapsed = time.perf_counter() - start
+        peak = _in_child("experiment", module, "--out", out, *arguments)["peak"]
+        return time.perf_counter() - start, peak
+
+
+def cold_fit(X: np.ndarray, y: np.ndarray, name: str, settings: dict[str, Any]) -> dict[str, float]:
+    """A new process's `first` and `second` fit in seconds, its `error`, and its `peak` memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/X.npy", X)
+        np.save(f"{folder}/y.npy", y)
+        return _in_child("fit_twice", folder, name, json.dumps(settings))
+
+
+def _in_child(*arguments: Any) -> dict[str, float]:
+    finished = subprocess.run(
+        [sys.executable, "-m", "experiments.benchmark.child", *map(str, arguments)],
+        env=os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"},
+        capture_output=True,
+        text=True,
+    )
     if finished.returncode:
-        raise ValueError(f"{module} failed:\n{finished.stderr}")
-    return elapsed, float(finished.stdout.split()[-1])
-
-
-_MEASURED = """
-import runpy, sys
-runpy.run_module(sys.argv.pop(1), run_name="__main__")
-from experiments.benchmark.timing import peak_gigabytes
-print(peak_gigabytes())
-"""
-
-
-def peak_gigabytes() -> float:
-    """This process's largest resident size so far."""
-    if sys.platform == "linux":  # getrusage would report the parent's peak if that was larger
-        with open("/proc/self/status") as status:
-            return next(int(line.split()[1]) for line in status if "VmHWM" in line) * 1024 / 1e9
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+        raise ValueError(f"A measured process failed:\n{finished.stderr}")
+    return json.loads(finished.stdout.splitlines()[-1])

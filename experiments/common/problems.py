@@ -11,6 +11,8 @@ import numpy as np
 
 from experiments.common import command, paper
 from scld_jax import datasets
+from scld_jax.auto.frame import unit_length
+from scld_jax.files.matlab import read_variables
 from scld_jax.padding import Shape
 
 SUBJECT_GROUPS = (range(0, 10), range(10, 20), range(20, 30), range(30, 38))
@@ -28,6 +30,10 @@ class Problem(NamedTuple):
     @classmethod
     def whole(cls, name: str, points: np.ndarray, labels: np.ndarray) -> "Problem":
         return cls(name, points, np.arange(len(points)), labels)
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.source if len(self.rows) == len(self.source) else self.source[self.rows]
 
     @property
     def shape(self) -> Shape:
@@ -80,6 +86,33 @@ def face_trials(faces: datasets.Faces) -> list[Problem]:
         for group in SUBJECT_GROUPS
         for chosen in itertools.combinations(sorted(present.intersection(group)), size)
     ]
+
+
+def orl(folder: Path) -> Problem:
+    variables = read_variables(folder / "ORL_32x32.mat")
+    return Problem.whole("ORL", variables["fea"].astype(float), variables["gnd"].ravel())
+
+
+def usps(folder: Path) -> Problem:
+    variables = read_variables(folder / "USPS.mat")
+    points = np.vstack([variables["Train_DAT"].T, variables["Test_DAT"].T]).astype(float)
+    labels = np.append(variables["trainlabels"], variables["testlabels"])
+    return Problem.whole("USPS", points, labels)
+
+
+def noisy_subspaces(
+    seed: int, sizes: Sequence[int], dimension: int, n_features: int, noise: float
+) -> Problem:
+    """Unit points from random subspaces, shuffled, with Gaussian noise on each coordinate."""
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    points = rng.standard_normal((len(labels), n_features))
+    points *= noise
+    for cluster, size in enumerate(sizes):
+        basis = np.linalg.qr(rng.standard_normal((n_features, dimension)))[0]
+        members = rng.standard_normal((size, dimension))
+        points[labels == cluster] += unit_length(members) @ basis.T
+    return Problem.whole(f"seed {seed}", points, labels)
 
 
 def corrupted_subspaces(seed: int, trials: int = 30) -> list[Problem]:

@@ -75,7 +75,7 @@ class Runner:
         """One problem's error in percent, shaped like the method's labels less their last axis."""
         start = time.perf_counter()
         shape = self._shapes[problem.shape]
-        X, mask = pad(problem.source[problem.rows], shape)
+        X, mask = pad(problem.points, shape)
         result = jax.device_get(self._programs[shape](self._key, X, mask, problem.n_clusters))
         seconds = time.perf_counter() - start
         labels, status = result.pop("labels")[..., mask], result.pop("status")
@@ -95,14 +95,14 @@ class Runner:
     def run(self, journal: Journal) -> list[Row]:
         """Score every problem that the journal does not hold yet."""
         sources = {id(problem.source): problem.source for problem in self.problems}
-        digests = {identity: _digest(source) for identity, source in sources.items()}
+        digests = {identity: digest(source) for identity, source in sources.items()}
         keys = [
             journal.key(
                 self.method.name,
                 self.seed,
                 p.name,
                 digests[id(p.source)],
-                _digest(p.rows, p.labels),
+                digest(p.rows, p.labels),
             )
             for p in self.problems
         ]
@@ -124,5 +124,5 @@ def percent_errors(true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     )
 
 
-def _digest(*arrays: np.ndarray) -> str:
+def digest(*arrays: np.ndarray) -> str:
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()

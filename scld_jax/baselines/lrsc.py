@@ -8,7 +8,7 @@ from scld_jax import checks
 from scld_jax.arrays import Data, Mask, Scalar, as_float, divide, keep_rows
 from scld_jax.loop import iterate, reachable
 from scld_jax.shrinkage import shrink_entries
-from scld_jax.solution import Solution, flag_failure, symmetric_solution
+from scld_jax.solution import Solution, Status, flag_failure, symmetric_solution
 from scld_jax.spectrum import factor
 
 
@@ -71,12 +71,11 @@ def _lrsc(
         new = shrink_entries(X - A, jnp.asarray(gamma, X.dtype) / alpha)
         return new, jnp.abs(new - E).max()
 
-    E, progress = jnp.zeros_like(X), {}
+    E, n_iter, status = jnp.zeros_like(X), jnp.int32(0), jnp.int32(Status.CONVERGED)
     if gamma is not None:
         scale = jnp.abs(X).max()
         E, n_iter, status = iterate(step, E, tol=reachable(tol * scale, scale), max_iter=max_iter)
-        progress = {"n_iter": n_iter, "status": status}
     V, squares, _, finite = factor(X - E)
     values = 1 - 1 / jnp.maximum(tau * threshold(jnp.sqrt(squares), tau, alpha) ** 2, 1)
-    solution = symmetric_solution(V, values)._replace(**progress)
+    solution = symmetric_solution(V, values)._replace(n_iter=n_iter, status=status)
     return flag_failure(solution, finite, (tau > 0) & (alpha > 0))

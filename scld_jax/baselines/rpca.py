@@ -52,7 +52,7 @@ def _rpca(X: Array, lam: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | Non
         return state, jnp.linalg.norm(misfit)
 
     dual = X / jnp.maximum(spectral_norm, jnp.abs(X).max() / lam)  # feasible for the dual problem
-    start = jnp.zeros_like(X), jnp.zeros_like(X), dual, first_mu
+    start: tuple[Array, ...] = jnp.zeros_like(X), jnp.zeros_like(X), dual, first_mu
     tol = reachable(tol * size, size)
     (L, S, _, _), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
     return Decomposition(L, S, n_iter, status)

@@ -104,7 +104,8 @@ def _affine(
         return (C, dual + free - C, sum_dual + excess), residual
 
     zeros = jnp.zeros((len(X), len(X)), X.dtype)
-    (C, _, _), n_iter, status = iterate(step, (zeros, zeros, zeros[0]), tol=tol, max_iter=max_iter)
+    start: tuple[Array, ...] = zeros, zeros, zeros[0]
+    (C, _, _), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
     return SparseCode(C, n_iter, status)
 
 
@@ -136,6 +137,6 @@ def _robust(
         return (C, F, c_dual + gaps[0], f_dual + gaps[1], fit_dual + misfit), residual
 
     square, tall = jnp.zeros_like(smoother), jnp.zeros_like(X.T)
-    start = square, tall, square, tall, tall
+    start: tuple[Array, ...] = square, tall, square, tall, tall
     (C, *_), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
     return SparseCode(C, n_iter, status)

@@ -1,0 +1,63 @@
+"""Numbers as people write them: with either decimal mark, grouped digits, or left out."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?", "-", "–", "—", "."}
+_GROUPERS = " '’\u00a0\u202f"
+
+
+def _pattern(decimal: str, grouper: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouper}{_GROUPERS}]\d{{3}})+)"
+    return re.compile(
+        rf"[-+−]?(({whole}([{decimal}]\d*)?|[{decimal}]\d+)(e[-+−]?\d+)?|inf(inity)?)", re.I
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
+    """The mark that the first telling cell shows. `cells` are (line, text)."""
+    unclear = None
+    for line, cell in cells:
+        marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+        if len(marks) == 1:
+            return marks[0]
+        if marks and ("," in cell or ("." in cell and delimiter == ";")):
+            unclear = unclear or (line, cell)
+    if unclear:
+        raise ValueError(
+            f"On line {unclear[0]}, {unclear[1]!r} could have decimals or thousands, and no other "
+            "value says which. Set --decimal point or --decimal comma."
+        )
+    return "."
+
+
+def parse(cells: Sequence[str], decimal: str) -> Float[np.ndarray, "n"]:
+    """NaN where a value is missing. A cell that is neither raises ValueError(its index)."""
+    other = "," if decimal == "." else "."
+    if not re.search(f"[_{other}]", "".join(cells)):
+        try:
+            return np.array([float(cell.replace(",", ".")) for cell in cells])
+        except ValueError:
+            pass
+    plain = str.maketrans({decimal: ".", "−": "-"} | dict.fromkeys(other + _GROUPERS))
+    values = np.full(len(cells), np.nan)
+    for index, cell in enumerate(cells):
+        if _PATTERNS[decimal].fullmatch(cell):
+            values[index] = float(cell.translate(plain))
+        elif not is_missing(cell):
+            raise ValueError(index)
+    return values

@@ -1,0 +1,103 @@
+"""From the bytes of a delimited text file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from scld_jax import memory
+from scld_jax.files.numerals import is_number
+
+_MARKS = {  # UTF-32's marks start like UTF-16's, so they come first
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_SAMPLE_LINES = 200
+_BYTES_PER_BYTE = 15  # a cell becomes a Python string
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
+    memory.require(_BYTES_PER_BYTE * path.stat().st_size, f"Reading {path}", "Save it as .npy.")
+    raw = path.read_bytes()
+    try:
+        text = raw.decode(encoding or _encoding(raw, notes))
+    except (UnicodeError, LookupError) as error:
+        raise ValueError(f"{path} cannot be decoded ({error}); set --encoding.") from error
+    text = text.rstrip("\x1a\0")  # the end-of-file marks of old programs
+    if "\0" in text:
+        raise ValueError(f"{path} is not text. Save it as CSV, .npy, .npz or .mat.")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
+
+
+def _encoding(raw: bytes, notes: list[str]) -> str:
+    for name, marks in _MARKS.items():
+        if raw.startswith(marks):
+            return name
+    for name, high_bytes in (("utf-16-le", raw[1:2000:2]), ("utf-16-be", raw[:2000:2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes):
+            return name
+    try:
+        raw.decode("utf-8")
+        return "utf-8"
+    except UnicodeDecodeError:
+        from charset_normalizer import from_bytes
+
+    # Digits would drown the few words that tell code pages apart. Many fit; 1252 is the commonest.
+    words = b" ".join(word for word in re.split(rb"[,;\t\r\n]", raw) if not word.isascii())
+    matches = from_bytes(words[:100_000])
+    best = matches.best()
+    western = best is None or any(
+        "cp1252" in match.could_be_from_charset and match.chaos <= best.chaos for match in matches
+    )
+    name = "cp1252" if western or best is None or best.encoding.startswith("utf") else best.encoding
+    notes.append(f"Not UTF-8; guessed {name}. If names look wrong, set --encoding.")
+    return name
+
+
+def split_rows(text: str, delimiter: str | None) -> tuple[list[Row], str]:
+    """The rows that are not empty, with trimmed cells, and the delimiter."""
+    if declared := re.match(r'"?sep=(.)"?(?=\n)', text):  # Excel's hint
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    delimiter = delimiter or _delimiter("\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]))
+    return _split(text, delimiter), delimiter
+
+
+def _split(text: str, delimiter: str) -> list[Row]:
+    lines = (
+        line.replace("\t", " ").strip() if delimiter == " " else line for line in io.StringIO(text)
+    )
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise ValueError(
+            f"Line {reader.line_num} is not valid CSV ({error}); look for an unclosed quote."
+        ) from error
+    return [row for row in rows if any(row.cells)]
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells among the rows that hold numbers."""
+    widths = Counter(len(row.cells) for row in rows if any(map(is_number, row.cells)))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _delimiter(sample: str) -> str:
+    """The one that leaves the most characters in cells that are numbers."""
+    scores = {}
+    for delimiter in _DELIMITERS:
+        rows = _split(sample, delimiter) if delimiter in sample else []
+        cells = [cell for row in rows if len(row.cells) > 1 for cell in row.cells]
+        scores[delimiter] = sum(len(cell) for cell in cells if is_number(cell))
+    scores[" "] = scores[" "] * 2 // 3  # spaces also pad cells, and stand inside names
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else ";"

@@ -1,0 +1,119 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+from helpers import union
+from numpy.testing import assert_allclose, assert_array_equal
+
+from scld_jax.cli import main
+
+X, TRUTH = union(noise=0.001)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("points.npy", X)
+
+
+def cluster(arguments):
+    main(["cluster", *arguments.split()])
+
+
+def write_table(values=X, ids=None):
+    frame = pandas.DataFrame(values, index=ids).add_prefix("f").assign(label=TRUTH)
+    frame.to_csv("points.csv", index_label="name")
+
+
+def test_a_table_goes_to_labels_a_score_and_a_plot(capsys):
+    ids = ["=1+1", "@x", "-a", "-5", *(f"p{i}" for i in range(71))]
+    write_table(ids=ids)
+    cluster("points.csv -k 3 --plot")
+    result, said = pandas.read_csv("points_clusters.csv"), capsys.readouterr()
+    assert result["name"].tolist() == ["'=1+1", "'@x", "'-a", *ids[3:]]
+    assert_array_equal(result["label"], TRUTH)
+    for phrase in ("75 points with 20 features", "name (id), label (labels)", "error: 0.00%"):
+        assert phrase in said.out
+    assert "Path: exact" in said.err and Path("points_clusters.png").stat().st_size > 10_000
+
+
+def test_the_module_prints_only_csv_when_asked_and_scores_against_a_file():
+    Path("truth.txt").write_text("kind\n" + "\n".join("abc"[label] for label in TRUTH))
+    command = [
+        sys.executable,
+        "-m",
+        "scld_jax",
+        *["cluster", "points.npy", "-o", "-", "--labels", "truth.txt"],
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert [int(line.split(",")[1]) for line in done.stdout.splitlines()[1:]] == TRUTH.tolist()
+    assert "error: 0.00%" in done.stderr
+
+
+def test_missing_values_are_located_or_completed():
+    holed = X.copy()
+    holed[4, 2] = np.nan
+    write_table(holed)
+    with pytest.raises(SystemExit, match=r"row 5 \(line 6\), column f2.*--missing complete"):
+        cluster("points.csv -k 3")
+    cluster("points.csv -k 3 --missing complete --cleaned filled.csv")
+    assert_allclose(pandas.read_csv("filled.csv", index_col=0), X, atol=0.01)
+    np.save("points.npy", np.nan_to_num(holed, nan=np.inf).T)
+    with pytest.raises(SystemExit, match="row 2, column 4.*infinite"):
+        cluster("points.npy -k 3 --points columns")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("absent.csv", "does not exist"),
+        ("points.npy -k 99", "-k 99 is more than the 75 points"),
+        ("points.csv -o link.csv", "is an input"),
+        ("points.npy --labels points.csv -o points.csv", "is an input"),
+        ("points.npy --missing complete --cleaned ./points.npy", "is an input"),
+        ("points.npy -o a.png --plot", "different names"),
+        ("points.npy -o points.csv/a.csv", "cannot be written"),
+        ("points.npy --plot a.doc", "ends in"),
+        ("points.npy --cleaned a.npy", "needs --missing"),
+        ("points.csv --labels kind", "columns are name, f0"),
+        ("points.npy --process-id 1", "Give all of"),
+        (".", "no images"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_changes_no_file(arguments, message):
+    write_table()
+    Path("link.csv").symlink_to("points.csv")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    with pytest.raises(SystemExit, match=message):
+        cluster(arguments)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_too_large_a_graph_is_refused_with_the_limit():
+    np.lib.format.open_memmap("huge.npy", "w+", np.float32, (2_000_000, 2))
+    with pytest.raises(SystemExit, match="limit here is .* GB. Use --path landmarks"):
+        cluster("huge.npy -k 2 --path exact")
+
+
+def test_a_warning_names_flags(capsys):
+    np.save("noise.npy", np.random.default_rng(0).normal(size=(120, 20)))
+    cluster("noise.npy -k 3 --quiet")
+    said = capsys.readouterr()
+    assert said.out == "" and "no cluster structure" in said.err and "--affine" in said.err
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "n"),
+    [
+        ("Hopkins155/cars1/cars1_truth.mat", 2, 307),
+        ("yaleb/CroppedYale", 2, 128),
+        ("yaleb/yaleb10.mat", 10, 640),
+    ],
+)
+def test_benchmark_files_need_no_flags(data, capsys, name, k, n):
+    main(["cluster", str(data(name)), "-k", str(k)])
+    said = capsys.readouterr().out
+    assert f"Read {n} points" in said and float(said.split("error: ")[1].split("%")[0]) < 5
