@@ -16,9 +16,11 @@ from experiments.common.fits import fit_all
 from experiments.common.journal import Journal, resumable
 from experiments.common.problems import Problem
 from experiments.common.runner import Row
+from scld_jax.auto.selection import Weights
 
 ABLATIONS: dict[str, dict[str, Any]] = {
-    "no balance term": {"criterion": "margin"},
+    "no balance term": {"weights": Weights(balance=0)},
+    "no weakest term": {"weights": Weights(weakest=0)},
     "no dissolving": {"steps": ("reassign",)},
     "no reassigning": {"steps": ("dissolve",)},
     "no dense graphs": {"kinds": ("sharp", "neighbors")},

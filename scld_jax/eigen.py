@@ -1,5 +1,7 @@
 """The top eigenpairs of a symmetric matrix whose spectrum lies in [−1, 1]."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,19 +18,22 @@ _MIN_RANGE = 0.5  # damping a narrower range would swamp the lower vectors with 
 Eigenpairs = tuple[Float[Array, "slots"], Float[Array, "n slots"]]
 
 
+class Accuracy(NamedTuple):
+    """What must converge. Vectors beyond a gap are slow to, and often only their values matter."""
+
+    vectors: Scalar  # this many may point out of the block by at most `angle`, in radians
+    angle: Scalar = 1e-4
+    values: Scalar = 0  # this many have a residual of at most 5% of their distance from 1
+
+
 def top_eigenpairs(
-    matrix: Float[Array, "n n"],
-    slots: int,
-    wanted: Scalar,
-    lowest: Scalar = -1,
-    angle: float = 1e-4,
+    matrix: Float[Array, "n n"], slots: int, accuracy: Accuracy, lowest: Scalar = -1
 ) -> Eigenpairs:
-    """The `slots` largest eigenpairs, largest first, of which the first `wanted` are converged.
+    """The `slots` largest eigenpairs, largest first.
 
     Chebyshev-filtered subspace iteration. Being a block method, it finds repeated eigenvalues,
     which a perfect clustering has. If it stalls, a full `eigh` takes over. `lowest` is a lower
-    bound on the spectrum; a tighter one saves products. `angle` is how far, in radians, a wanted
-    vector may point out of the block.
+    bound on the spectrum; a tighter one saves products.
     """
     n, width = len(matrix), slots + _SPARE + slots // 4
 
@@ -48,10 +53,11 @@ def top_eigenpairs(
         values, rotation = values[::-1], rotation.T[::-1]
         rows = rotation @ basis
         residuals = jnp.linalg.norm(rotation @ image - values[:, None] * rows, axis=1)
-        allowed = angle * (values - values[-1]) + floor
-        return (values, rows), jnp.max(
-            jnp.where(jnp.arange(width) < wanted, residuals / allowed, 0)
-        )
+        rank = jnp.arange(width)
+        for_vectors = residuals / (accuracy.angle * (values - values[-1]) + floor)
+        for_values = residuals / (0.05 * jnp.maximum(1 - values, 1e-3))
+        excess = jnp.where(rank < accuracy.values, for_values, 0)
+        return (values, rows), jnp.max(jnp.where(rank < accuracy.vectors, for_vectors, excess))
 
     # A constant start, drawn point by point so that padding leaves the real points' part alone.
     rows = jnp.asarray(np.random.default_rng(0).standard_normal((n, width)).T, matrix.dtype)

@@ -1,5 +1,6 @@
 """The scikit-learn estimator."""
 
+import functools
 import numbers
 import sys
 import warnings
@@ -12,6 +13,7 @@ from jaxtyping import Float, Int
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from scld_jax import checks, memory, sharding
@@ -23,6 +25,8 @@ from scld_jax.robust import Corruption
 
 _LANDMARKS, _LANDMARKS_PER_CLUSTER = 2048, 50
 _EXACT_UP_TO = 1.5  # times the landmarks; sampling fewer points than this would save little
+_SMALL = 2e6
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 class ClusterWarning(UserWarning):
@@ -70,9 +74,9 @@ class SCLD(ClusterMixin, BaseEstimator):
         `dimensions_[c]` orthonormal rows of `bases_[c]`
     rho_, graph_ : the choice made; passing both back repeats the fit without the search
     scores_ : a column per name, a row per candidate: graph, rho and, where there was a choice,
-        margin, balance and score (highest wins)
+        margin, weakest, balance and score (highest wins)
     path_, landmarks_ : the path taken, and the rows that are in the graph
-    affinity_matrix_, eigenvalues_ : that graph, and its top normalised eigenvalues
+    affinity_matrix_ : that graph
     cleaned_ : (n, d) the points that were clustered; None without `missing` or `corruption`
 
     Examples
@@ -123,7 +127,9 @@ class SCLD(ClusterMixin, BaseEstimator):
         path = "landmarks" if m < n else "exact"
         if self.verbose:
             print(f"Path: {path}, with {m:,} of {n:,} points in the graph.", file=sys.stderr)
-        with jax.enable_x64(True):
+        # Idle BLAS threads spin, and on a small problem they halve the speed of JAX's own.
+        threads = 1 if m * max(m, d) < _SMALL else None
+        with jax.enable_x64(True), _thread_pools().limit(limits=threads, user_api="blas"):
             result = fitting.fit(X, self._seed(), settings, self._progress)
 
         search, subspaces = result.search, result.model.subspaces
@@ -132,7 +138,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.dimensions_ = np.bincount(subspaces.owners, minlength=self.n_clusters_)
         self.bases_ = np.split(subspaces.axes, np.cumsum(self.dimensions_)[:-1])
         self.graph_, self.rho_, self.scores_ = *search.graph, search.scores
-        self.affinity_matrix_, self.eigenvalues_ = search.affinity, search.embedding.values
+        self.affinity_matrix_ = search.affinity
         self.path_, self.landmarks_, self.cleaned_ = path, result.landmarks, result.cleaned
         # Plain dictionaries, so that a pickle names no internal class.
         self._classifier, self._subspaces = (part._asdict() for part in result.model)

@@ -19,7 +19,7 @@ from scld_jax.arrays import (
     leading,
     unit_rows,
 )
-from scld_jax.eigen import top_eigenpairs
+from scld_jax.eigen import Accuracy, top_eigenpairs
 from scld_jax.kmeans import best_of_restarts
 
 Embedding = Literal["unit", "random_walk"]
@@ -68,7 +68,7 @@ def cut(
     lowest: Scalar = -1,
     embedding: Embedding = "unit",
 ) -> Int[Array, "n"]:
-    _, vectors = graph_eigenpairs(affinity, n_clusters, mask, slots, lowest)
+    _, vectors = graph_eigenpairs(affinity, Accuracy(n_clusters), mask, slots, lowest)
     rows = leading(vectors, n_clusters)
     if embedding == "unit":
         rows = unit_rows(rows)
@@ -77,20 +77,15 @@ def cut(
     return best_of_restarts(key, rows, n_clusters, mask, slots, n_init)
 
 
-@partial(jax.jit, static_argnames=("slots", "angle"))
+@partial(jax.jit, static_argnames="slots")
 def graph_eigenpairs(
-    affinity: Array,
-    wanted: Scalar,
-    mask: Mask | None,
-    slots: int,
-    lowest: Scalar = -1,
-    angle: float = 1e-4,
+    affinity: Array, accuracy: Accuracy, mask: Mask | None, slots: int, lowest: Scalar = -1
 ) -> tuple[Float[Array, "slots"], Float[Array, "n slots"]]:
     """The top eigenpairs of D^-½ W D^-½; NaN if W is not finite. Isolated points get zero rows."""
     affinity = keep_pairs(as_float(affinity), mask)
     degrees = affinity @ jnp.ones(len(affinity), affinity.dtype)
     finite, scale = jnp.isfinite(jnp.sum(degrees)), inverse_sqrt(degrees)
     normalised = jnp.where(finite, scale[:, None] * affinity * scale[None, :], 0)
-    values, vectors = top_eigenpairs(normalised, slots, wanted, lowest, angle)
+    values, vectors = top_eigenpairs(normalised, slots, accuracy, lowest)
     vectors = jnp.where(scale[:, None] > 0, vectors, 0)
     return jnp.where(finite, values, jnp.nan), jnp.where(finite, vectors, jnp.nan)

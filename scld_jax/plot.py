@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from scld_jax.eigen import Accuracy
 from scld_jax.estimator import SCLD
+from scld_jax.ncut import graph_eigenpairs
 
 __all__ = ["affinity", "eigenvalues", "selection"]
 
@@ -43,7 +45,8 @@ def affinity(model: SCLD, ax: Any = None) -> Any:
 def eigenvalues(model: SCLD, ax: Any = None) -> Any:
     """The normalised graph's top eigenvalues. Well separated clusters each give one near 1."""
     ax = _axes(model, ax)
-    values = model.eigenvalues_
+    count = min(model.n_clusters_ + 8, len(model.affinity_matrix_))
+    values, _ = graph_eigenpairs(model.affinity_matrix_, Accuracy(count, 0.01), None, count)
     ax.plot(np.arange(len(values)) + 1, values, "o", color=_LOOKS["dense"][0], markersize=4)
     ax.axvline(model.n_clusters_ + 0.5, color="0.4", ls=":", label=f"{model.n_clusters_} clusters")
     ax.xaxis.get_major_locator().set_params(integer=True)

@@ -11,7 +11,7 @@ from sklearn.datasets import make_blobs
 from sklearn.metrics.cluster import contingency_matrix
 
 import scld_jax as scld
-from scld_jax.eigen import top_eigenpairs
+from scld_jax.eigen import Accuracy, top_eigenpairs
 
 
 @pytest.mark.parametrize("form", ["M", "N"])
@@ -39,7 +39,9 @@ def test_affinity_equals_the_papers_formula(form, alpha, z0):
 )
 def test_top_eigenpairs_of_hard_spectra(spectrum):
     Q = np.linalg.qr(low_rank(200, 200, 200))[0]
-    values, vectors = jax.jit(top_eigenpairs, static_argnums=1)((Q * spectrum) @ Q.T, 4, 4)
+    values, vectors = jax.jit(top_eigenpairs, static_argnums=1)(
+        (Q * spectrum) @ Q.T, 4, Accuracy(4)
+    )
     assert_allclose(values, spectrum[:4], atol=1e-8)
     assert_allclose(vectors @ vectors.T, Q[:, :4] @ Q[:, :4].T, atol=1e-3)
 

@@ -36,7 +36,7 @@ def auto(arguments: argparse.Namespace) -> Iterator[Measurement]:
 
 
 def paths(arguments: argparse.Namespace) -> Iterator[Measurement]:
-    shapes = [([1000] * 5, 5, 40, 0.18), ([500] * 10, 5, 100, 0.15), ([1250] * 4, 4, 12, 0.13)]
+    shapes = [([1000] * 5, 5, 40, 0.21), ([500] * 10, 5, 100, 0.2), ([1250] * 4, 4, 12, 0.18)]
     cases = [
         problems.noisy_subspaces(arguments.seed, *shape)._replace(
             name=f"5,000 × {shape[2]}, {len(shape[0])} subspaces"

@@ -55,10 +55,10 @@ def fit_classifier(
 def _fit_one(members: Float[np.ndarray, "m r"]) -> tuple[Float[np.ndarray, "p r"], float]:
     m, r = members.shape
     values, vectors = principal_axes(members)
-    # Keep an axis while it stands above the Marchenko–Pastur edge of those after it.
+    # Keep an axis while it is above average, and above the Marchenko–Pastur edge of the rest.
     tails = np.append(np.cumsum(values[::-1])[::-1], 0)
     rest, edge = tails / np.maximum(r - np.arange(len(tails)), 1), (1 + np.sqrt(r / m)) ** 2
-    stands_out = values > edge * np.minimum(rest[:-1], 2 * rest[1:])
+    stands_out = values > np.maximum(edge * np.minimum(rest[:-1], 2 * rest[1:]), rest[0])
     kept = min(int(np.cumprod(stands_out).sum()), _MAX_AXES, r - 1)
     ratios = (rest[kept] + RIDGE) / (values[:kept] + RIDGE)
     return vectors[:kept] * np.sqrt(1 - ratios)[:, None], np.log(ratios).sum() / 2

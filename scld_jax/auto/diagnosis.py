@@ -8,17 +8,17 @@ from scld_jax.auto.frame import Factored
 from scld_jax.auto.search import Result, gaps
 
 _DISCONNECTED = 1e-6  # a Laplacian eigenvalue this small is a separate piece
-_CLEAR_GAP = np.log(2)
+_CLEAR_GAP, _GAP_FLOOR = np.log(2), 0.02
 _SELF_LOOP_SHARE = 0.8
 _CHANCE_SHARE = 0.75  # a cut must be under this share of the cut in shuffled data
 
 
 def diagnose(data: Factored, result: Result) -> str | None:
     """What is wrong and what to do about it, or None."""
-    k, values = result.n_clusters, result.embedding.values
+    k, values = result.n_clusters, result.eigenvalues
     if k in (1, len(data.points)):
         return None
-    if gaps(values)[k - 1] > _CLEAR_GAP and result.labels.max() == k - 1:
+    if gaps(values, _GAP_FLOOR)[k - 1] > _CLEAR_GAP and result.labels.max() == k - 1:
         return None
     if data.rank <= 1:
         return (
@@ -58,5 +58,6 @@ def _cut_by_chance(data: Factored, result: Result) -> float:
     vectors, n = np.array(data.spectrum.vectors), len(data.points)
     vectors[:n] = np.random.default_rng(0).permuted(vectors[:n], axis=0)
     shuffled = data._replace(spectrum=data.spectrum._replace(vectors=jax.device_put(vectors)))
-    values = graphs.embed(shuffled, result.graph, result.n_clusters).values
-    return float(np.mean(1 - values[1 : result.n_clusters]))
+    k = result.n_clusters
+    values = graphs.embed(shuffled, result.graph, k, vectors=0, values=k + 1).values
+    return float(np.mean(1 - values[1:k]))

@@ -12,10 +12,10 @@ from scld_jax.alm import Schedule, solve_spectrum
 from scld_jax.arrays import leading, unit_rows, with_diagonal
 from scld_jax.auto.frame import Factored
 from scld_jax.compiling import program
+from scld_jax.eigen import Accuracy
 from scld_jax.kmeans import best_of_restarts
 from scld_jax.ncut import graph_eigenpairs
 from scld_jax.padding import bucket
-from scld_jax.solution import Status
 from scld_jax.spectrum import Spectrum
 
 SEARCHED = ("dense", "sharp", "neighbors")
@@ -34,37 +34,28 @@ class Graph(NamedTuple):
 class Embedding(NamedTuple):
     """The top eigenpairs of a normalised graph."""
 
-    values: Float[np.ndarray, "slots"]
+    values: Float[np.ndarray, "count"]
     vectors: Float[Array, "padded slots"]
-    n_iter: int = 0
-    converged: bool = True
 
 
-def affinity(data: Factored, graph: Graph, n_clusters: int) -> tuple[Array, int, bool]:
-    """The padded affinity, with the iterations that Algorithm 1 took and whether it converged."""
+def affinity(data: Factored, graph: Graph, n_clusters: int) -> Float[Array, "padded padded"]:
     if graph.kind == "paper":
-        matrix, n_iter, status = _paper_affinity(data.spectrum, graph.rho)
-        return matrix, int(n_iter), int(status) == Status.CONVERGED
+        return _paper_affinity(data.spectrum, graph.rho)
     # A random graph needs a degree of order log(size) to stay connected.
     degree = np.clip(round(2.5 * np.log(len(data.points) / n_clusters)), 1, _MAX_NEIGHBORS)
     neighbors = int(degree) if graph.kind == "neighbors" else 0
     gains = data.gains(graph.rho)
-    return (
-        _loopless_affinity(data.spectrum.vectors, gains, neighbors, graph.kind == "sharp"),
-        0,
-        True,
-    )
+    return _loopless_affinity(data.spectrum.vectors, gains, neighbors, graph.kind == "sharp")
 
 
-def embed(data: Factored, graph: Graph, n_clusters: int, wanted: int | None = None) -> Embedding:
-    """Eigenpairs for `wanted` clusters (default: `n_clusters`) and one more, to show the gap."""
-    wanted = min((wanted or n_clusters) + 1, len(data.points))
-    matrix, n_iter, converged = affinity(data, graph, n_clusters)
-    slots = min(bucket(wanted, 4), len(matrix))
+def embed(data: Factored, graph: Graph, n_clusters: int, *, vectors: int, values: int) -> Embedding:
+    """The first `vectors` eigenvectors, and the first `values` ≥ `vectors` eigenvalues."""
+    values = min(values, len(data.points))
+    matrix, slots = affinity(data, graph, n_clusters), min(bucket(values, 4), len(data.mask))
     # Candidates only have to be told apart, which needs fewer digits than the paper's result.
     lowest, angle = (0, 1e-4) if graph.kind == "paper" else (-1, 3e-3)
-    values, vectors = _eigenpairs(matrix, wanted, data.mask, slots, lowest, angle)
-    return Embedding(np.asarray(values, float)[:wanted], vectors, n_iter, converged)
+    found = _eigenpairs(matrix, Accuracy(vectors, angle, values), data.mask, slots, lowest)
+    return Embedding(np.asarray(found[0], float)[:values], found[1])
 
 
 def partition(
@@ -74,7 +65,7 @@ def partition(
     return np.asarray(labels)[: len(data.points)]
 
 
-_eigenpairs = program("slots", "angle")(graph_eigenpairs)
+_eigenpairs = program("slots")(graph_eigenpairs)
 
 
 @program()
@@ -84,9 +75,8 @@ def _partition(key: PRNGKeyArray, vectors: Array, n_clusters: Any, mask: Array) 
 
 
 @program()
-def _paper_affinity(spectrum: Spectrum, rho: float) -> tuple[Array, Array, Array]:
-    solution = solve_spectrum(spectrum, rho, Schedule(), 100)
-    return angular_affinity(solution), solution.n_iter, solution.status
+def _paper_affinity(spectrum: Spectrum, rho: float) -> Float[Array, "n n"]:
+    return angular_affinity(solve_spectrum(spectrum, rho, Schedule(), 100))
 
 
 @program()

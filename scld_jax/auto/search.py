@@ -8,7 +8,7 @@ from jaxtyping import Float, PRNGKeyArray
 
 from scld_jax.auto import graphs, selection
 from scld_jax.auto.frame import Factored, unit_length
-from scld_jax.auto.graphs import Embedding, Graph
+from scld_jax.auto.graphs import Graph
 from scld_jax.auto.margins import Judge
 from scld_jax.padding import bucket
 
@@ -24,7 +24,7 @@ _POSITIONS = {
 _MOST_PER_CLUSTER = 12
 _JUDGE_POSITION = 0.45
 _JUDGE_WIDTH = 384
-_GAP_FLOOR = 0.02  # Laplacian eigenvalues below this count as zero when gaps are compared
+_COUNTING_FLOOR = 0.001
 
 
 class Plan(NamedTuple):
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
     rho: float | None
     kinds: tuple[str, ...]
     max_clusters: int
-    criterion: str = "score"
+    weights: selection.Weights = selection.Weights()
     steps: tuple[str, ...] = ("dissolve", "reassign")
 
 
@@ -42,7 +42,7 @@ class Result(NamedTuple):
     labels: selection.Labels
     n_clusters: int
     graph: Graph
-    embedding: Embedding
+    eigenvalues: Float[np.ndarray, "k+1"]
     scores: dict[str, np.ndarray]
     whitening: Float[np.ndarray, "d r"]
     affinity: Float[np.ndarray, "n n"]
@@ -51,7 +51,10 @@ class Result(NamedTuple):
 def search(key: PRNGKeyArray, data: Factored, plan: Plan, progress: Progress) -> Result:
     k = plan.n_clusters or _count_clusters(data, plan, progress)
     candidates = _candidates(data, plan, k, _MOST_PER_CLUSTER * k)
-    embeddings = [graphs.embed(data, graph, k) for graph in progress(candidates, "graphs")]
+    embeddings = [
+        graphs.embed(data, graph, k, vectors=k, values=k + 1)
+        for graph in progress(candidates, "graphs")
+    ]
     partitions = [graphs.partition(key, data, embedding, k) for embedding in embeddings]
     scores = dict(zip(("graph", "rho"), map(np.array, zip(*candidates, strict=True)), strict=True))
 
@@ -60,22 +63,27 @@ def search(key: PRNGKeyArray, data: Factored, plan: Plan, progress: Progress) ->
     whitening = data.whitening(rho, width)
 
     def result(labels: selection.Labels, best: int) -> Result:
-        affinity = np.asarray(graphs.affinity(data, candidates[best], k)[0])
+        affinity = np.asarray(graphs.affinity(data, candidates[best], k))
         affinity = affinity[: len(labels), : len(labels)].astype(np.float32)
-        return Result(labels, k, candidates[best], embeddings[best], scores, whitening, affinity)
+        return Result(
+            labels, k, candidates[best], embeddings[best].values, scores, whitening, affinity
+        )
 
     if plan.kinds == ("paper",) and plan.rho is not None:
         return result(partitions[0], 0)
 
     padded_width = min(bucket(width, 64), len(data.spectrum.values))
     judge = Judge(unit_length(data.points @ whitening), k, padded_width)
-    scores |= selection.score(partitions, judge)
-    best = int(scores[plan.criterion].round(4).argmax())  # rounding noise must not break ties
+    scores |= selection.score(partitions, judge, plan.weights)
+    best = int(scores["score"].round(4).argmax())  # rounding noise must not break ties
     labels, steps = partitions[best], () if candidates[best].kind == "paper" else plan.steps
     if "dissolve" in steps and k < len(labels):
-        labels = selection.dissolve_outliers(
-            labels, judge, lambda: graphs.partition(key, data, embeddings[best], k + 1)
-        )
+
+        def one_more() -> selection.Labels:
+            finer = graphs.embed(data, candidates[best], k, vectors=k + 1, values=k + 1)
+            return graphs.partition(key, data, finer, k + 1)
+
+        labels = selection.dissolve_outliers(labels, judge, one_more)
     if "reassign" in steps:
         labels = selection.reassign(labels, judge)
     return result(labels, best)
@@ -91,9 +99,9 @@ def _candidates(data: Factored, plan: Plan, fewest: int, most: int) -> list[Grap
     ]
 
 
-def gaps(eigenvalues: Float[np.ndarray, "m"]) -> Float[np.ndarray, "m-1"]:
-    """Entry k − 1 is the log-ratio of Laplacian eigenvalues k + 1 and k."""
-    return np.diff(np.log(np.maximum(1 - eigenvalues, 0) + _GAP_FLOOR))
+def gaps(eigenvalues: Float[np.ndarray, "m"], floor: float) -> Float[np.ndarray, "m-1"]:
+    """Entry k − 1 is the log-ratio of Laplacian eigenvalues k + 1 and k, each plus `floor`."""
+    return np.diff(np.log(np.maximum(1 - eigenvalues, 0) + floor))
 
 
 def _count_clusters(data: Factored, plan: Plan, progress: Progress) -> int:
@@ -101,9 +109,11 @@ def _count_clusters(data: Factored, plan: Plan, progress: Progress) -> int:
     most = min(plan.max_clusters, len(data.points) // 2)
     if most <= 2:
         return max(most, 1)
-    candidates = _candidates(data, plan, 3, 5 * most)
+    # Only the sharp graphs cut a small cluster's links to the large ones.
+    kinds = ("sharp",) if "sharp" in plan.kinds else plan.kinds
+    candidates = _candidates(data, plan._replace(kinds=kinds), 3, 5 * most)
     evidence = [
-        gaps(graphs.embed(data, graph, 2, wanted=most).values)[1:]
+        gaps(graphs.embed(data, graph, 2, vectors=0, values=most + 1).values, _COUNTING_FLOOR)[1:]
         for graph in progress(candidates, "counting clusters")
     ]
     return 2 + int(np.sum(np.square(evidence), axis=0).argmax())

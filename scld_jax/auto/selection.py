@@ -1,6 +1,7 @@
 """Choosing among candidate partitions, and mending the winner, without labels."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -9,20 +10,32 @@ from scld_jax.auto.margins import Judge
 
 Labels = Int[np.ndarray, "n"]
 
-_BALANCE_WEIGHT = 0.5  # 0.4 to 0.7 choose alike on the development data
 _CLEAR_MARGIN = 0.2  # a point moves only if another cluster beats its own by this much
 _ROUNDS = 3
 
 
-def score(partitions: list[Labels], judge: Judge) -> dict[str, Float[np.ndarray, "candidates"]]:
-    """Each partition's mean `margin`, its `balance` (0 for equal sizes), and their weighted sum.
+class Weights(NamedTuple):
+    margin: float = 1.0
+    weakest: float = 0.3
+    balance: float = 0.5
 
-    The margin alone favours splitting off a tiny tight cluster and merging two real ones.
+
+def score(
+    partitions: list[Labels], judge: Judge, weights: Weights
+) -> dict[str, Float[np.ndarray, "candidates"]]:
+    """Three measures of each partition, and their weighted sum, `score`.
+
+    The mean `margin` alone favours splitting off a tiny tight cluster and merging two real ones.
+    `balance`, 0 for equal sizes, resists that, but would rather halve a large cluster than keep
+    a small one. The margin of the `weakest` cluster exposes such halves.
     """
-    margin = np.array([judge(labels).values.mean() for labels in partitions])
     sizes = np.array([np.bincount(labels, minlength=judge.n_clusters) for labels in partitions])
-    balance = np.log(np.maximum(sizes, 0.5) / sizes.mean()).mean(axis=1)
-    return {"margin": margin, "balance": balance, "score": margin + _BALANCE_WEIGHT * balance}
+    measures = {
+        "margin": np.array([judge(labels).values.mean() for labels in partitions]),
+        "weakest": np.array([_cluster_margins(labels, judge).min() for labels in partitions]),
+        "balance": np.log(np.maximum(sizes, 0.5) / sizes.mean()).mean(axis=1),
+    }
+    return measures | {"score": np.array(weights) @ np.array(list(measures.values()))}
 
 
 def _cluster_margins(labels: Labels, judge: Judge) -> Float[np.ndarray, "k"]:
