@@ -5,7 +5,18 @@ import pytest
 import scipy.io
 from helpers import union
 
-from experiments import faces, initialization, motion, synthetic
+from experiments import (
+    ablation,
+    accuracy,
+    corruption,
+    faces,
+    initialization,
+    learning,
+    missing,
+    motion,
+    rho_sensitivity,
+    synthetic,
+)
 from experiments.common import problems
 from experiments.common.runner import Runner
 from scld_jax.datasets import Faces
@@ -117,3 +128,41 @@ def test_every_start_but_the_uniform_one_reaches_the_same_objective(tmp_path):
 def test_first_ten_faces(data, tmp_path):
     faces.main(["--data", str(data("yaleb/yaleb10.mat")), "--out", str(tmp_path)])
     assert float(read(tmp_path / "faces.csv")[0]["error"]) <= 3.75
+
+
+def test_the_sweeps_write_a_row_per_setting(tmp_path, monkeypatch):
+    write_sequence(tmp_path, "easy")
+    monkeypatch.setattr(ablation, "SETTINGS", {"alpha": (1, 2)})
+    monkeypatch.setattr(ablation, "AFFINITIES", ("angular",))
+    for module, count in ((rho_sensitivity, 20), (ablation, 3 * 11 + 2)):
+        module.main(["--data", str(tmp_path), "--out", str(tmp_path)])
+        rows = read(tmp_path / f"{module.__name__.split('.')[1]}.csv")
+        assert len(rows) == count and float(rows[-1]["error"]) == 0
+
+
+def test_the_robust_form_halves_the_error_of_tuned_scld(tmp_path, monkeypatch):
+    monkeypatch.setattr(corruption, "LEVELS", (10,))
+    monkeypatch.setattr(corruption, "TUNED", corruption.TUNED[:1])
+    corruption.main(["--trials", "2", "--out", str(tmp_path)])
+    robust, plain = (float(row["error"]) for row in read(tmp_path / "corruption.csv"))
+    assert plain > 10 and robust < plain / 2
+
+
+@pytest.mark.parametrize("pattern", missing.PATTERNS)
+def test_a_fifth_of_the_observations_are_hidden(pattern):
+    lost = missing.hidden(np.random.default_rng(0), 2000, 30, pattern)
+    assert lost.mean() == pytest.approx(0.2, abs=0.01)
+    assert (np.diff(lost).sum(axis=1).max() == 1) == (pattern != "at random")
+
+
+def test_training_lowers_the_loss():
+    people = union(k=4, dim=2, d=12, size=10, noise=0.05)[0].reshape(4, 10, 12)
+    start = learning.Layer(np.eye(12, 6), np.float64(0))
+    trained = learning.train(start, people, 40, 0, only_rho=False)
+    assert learning.loss(trained, people) < learning.loss(start, people) / 2
+
+
+def test_a_videos_cuts_stay_in_one_half():
+    named = [problems.Problem(name, None, None, None) for name in ("a", "a_g12", "b", "b_g13", "c")]
+    split = [[p.name for p in half] for half in accuracy.halves(named).values()]
+    assert split == [["a", "a_g12", "c"], ["b", "b_g13"]]

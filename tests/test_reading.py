@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from scld_jax.files.points import Hints
-from scld_jax.files.reading import read_points
+from scld_jax.files.reading import read_labels, read_points
 
 X = np.random.default_rng(0).normal(size=(8, 4)).round(4)
 IDS = ["Zoë", "José", "Müller", "d 4", "e", "f", "g", "h"]
@@ -40,6 +40,8 @@ SAVED = {
     "title": "Survey, 2024\n\n" + CLEAN,
     "padded title": "Survey,,,,,\n,,,,,\n" + CLEAN,
     "units": CLEAN.replace("label\n", "label\n,mm,mm,kg,s,\n"),
+    "dashes for units": CLEAN.replace("label\n", "label\n,-,-,-,-,\n"),
+    "stray byte": b"Surv\xe9y\n" + CLEAN.encode(),
     "no header": FULL.to_csv(header=False),
     "title, no header": "Survey,,,,,\n" + FULL.to_csv(header=False),
     "empty rows": CLEAN.replace("\n", "\r\n,,,,,\r\n\r\n"),
@@ -137,6 +139,12 @@ def test_a_broken_table_is_refused(tmp_path, content, message):
 
 def test_a_first_point_with_no_values_is_kept(tmp_path):
     assert np.isnan(read(tmp_path, "id,a,b\np,NA,\nq,1.5,2.5\nr,2.5,0.5\n").values[0]).all()
+
+
+@pytest.mark.parametrize("text", ["a\nb\n", "kind\na\nb\n", "My title\nlabel;id\na;p\nb;q\n"])
+def test_a_file_of_labels(tmp_path, text):
+    (tmp_path / "labels.csv").write_text(text)
+    assert read_labels(tmp_path / "labels.csv", 2).tolist() == ["a", "b"]
 
 
 def write_73(path, **variables):

@@ -1,5 +1,6 @@
 """The `scld` command. Its flags are public; these modules are internal."""
 
+import io
 import sys
 
 from scld_jax.cli import processes
@@ -9,6 +10,8 @@ from scld_jax.cli.cluster import run
 
 def main(argv: list[str] | None = None) -> None:
     arguments = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not stop us
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with processes.joined(arguments):
             run(arguments)

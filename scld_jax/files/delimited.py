@@ -103,7 +103,7 @@ def _roles(columns: list[_Column], hints: Hints) -> dict[int, str]:
 
     numeric = undecided()
     inner = numeric[2:-1] or numeric[1:-1] or numeric[-1:]
-    among_fractions = all(map(_is_fractional, inner))
+    among_fractions = sum(map(_is_fractional, inner)) >= 0.75 * len(inner)
     for column in {c.number: c for c in numeric[:2] + numeric[-1:] if len(numeric) > 2}.values():
         if role := _role_by_values(column, column is numeric[0], among_fractions):
             assign(column, role)

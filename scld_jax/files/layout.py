@@ -28,6 +28,25 @@ def find_layout(rows: list[Row], has_header: str | None, notes: list[str]) -> La
     numeric = [
         j for j in range(width) if mostly_numbers([cells[j] for cells in full[len(full) // 4 :]])
     ]
+    header, body = _split_header(rows, numeric, width, has_header)
+    body = _without_extras(body, header, numeric, width)
+    if not body:
+        raise ValueError("No rows of numbers found. Check the file, or set --delimiter.")
+    used = {row.line for row in body} | {header.line if header else 0}
+    if skipped := [row for row in rows if row.line not in used]:
+        shown = ", ".join(
+            f"{row.line} ({' '.join(row.cells).strip()[:30]!r})" for row in skipped[:5]
+        )
+        notes.append(f"Lines that are not data: {shown}{' …' * (len(skipped) > 5)}.")
+    return Layout(
+        header and _names(header.cells, body, width), [_fitted(row, width, numeric) for row in body]
+    )
+
+
+def _split_header(
+    rows: list[Row], numeric: list[int], width: int, has_header: str | None
+) -> tuple[Row | None, list[Row]]:
+    """The header is the fullest row above the data; the other rows there are titles."""
 
     def is_data(row: Row) -> bool:
         cells = [row.cells[j] for j in numeric if j < len(row.cells)]
@@ -52,19 +71,7 @@ def find_layout(rows: list[Row], has_header: str | None, notes: list[str]) -> La
         header, body = None, ([header] if header else []) + body
     elif len(body) > 2 and (has_header == "yes" or _numeric_header(body, numeric)):
         header, body = body[0], body[1:]
-
-    body = _without_extras(body, header, numeric, width)
-    if not body:
-        raise ValueError("No rows of numbers found. Check the file, or set --delimiter.")
-    used = {row.line for row in body} | {header.line if header else 0}
-    if skipped := [row for row in rows if row.line not in used]:
-        shown = ", ".join(
-            f"{row.line} ({' '.join(row.cells).strip()[:30]!r})" for row in skipped[:5]
-        )
-        notes.append(f"Lines that are not data: {shown}{' …' * (len(skipped) > 5)}.")
-    return Layout(
-        header and _names(header.cells, body, width), [_fitted(row, width, numeric) for row in body]
-    )
+    return header, body
 
 
 def mostly_numbers(cells: list[str]) -> bool:
@@ -78,7 +85,8 @@ def _filled(row: Row) -> int:
 
 def _units(row: Row, numeric: list[int]) -> bool:
     cells = [row.cells[j] for j in numeric]
-    return not any(map(is_number, cells)) and not all(map(is_missing, cells))
+    worded = not any(map(is_number, cells)) and not all(map(is_missing, cells))
+    return worded or set(row.cells) <= {"", "-", "–"}
 
 
 def _numeric_header(body: list[Row], numeric: list[int]) -> bool:

@@ -40,8 +40,10 @@ def read_labels(path: Path, n: int) -> np.ndarray:
         return np.ravel(labels)
     text = read_text(path, None, [])
     rows = [row.cells for row in split_rows(text, next((d for d in "\t;," if d in text), ","))[0]]
-    header = rows.pop(0) if rows and (len(rows) == n + 1 or any(map(names_labels, rows[0]))) else []
+    header = next((cells for cells in rows[:20] if any(map(names_labels, cells))), [])
     column = next((j for j, name in enumerate(header) if names_labels(name)), -1)
+    if header or len(rows) == n + 1:
+        rows = rows[rows.index(header) + 1 if header else 1 :]
     return np.array([cells[min(column, len(cells) - 1)] for cells in rows])
 
 

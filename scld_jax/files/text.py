@@ -30,7 +30,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     memory.require(_BYTES_PER_BYTE * path.stat().st_size, f"Reading {path}", "Save it as .npy.")
     raw = path.read_bytes()
     try:
-        text = raw.decode(encoding or _encoding(raw, notes))
+        text = raw.decode(encoding) if encoding else _decode(raw, notes)
     except (UnicodeError, LookupError) as error:
         raise ValueError(f"{path} cannot be decoded ({error}); set --encoding.") from error
     text = text.rstrip("\x1a\0")  # the end-of-file marks of old programs
@@ -39,18 +39,26 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
 
 
-def _encoding(raw: bytes, notes: list[str]) -> str:
+def _decode(raw: bytes, notes: list[str]) -> str:
     for name, marks in _MARKS.items():
         if raw.startswith(marks):
-            return name
+            return raw.decode(name)
     for name, high_bytes in (("utf-16-le", raw[1:2000:2]), ("utf-16-be", raw[:2000:2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return name
-    try:
-        raw.decode("utf-8")
-        return "utf-8"
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
+            return raw.decode(name)
+    text = raw.decode("utf-8", "replace")
+    if not (strays := text.count("\ufffd")):
+        return text
+    if len(re.findall(r"[^\0-\x7f\ufffd]", text)) > strays:
+        notes.append(f"{strays} bytes are not UTF-8; the names that hold them are altered.")
+        return text
+    name = _code_page(raw)
+    notes.append(f"Not UTF-8; guessed {name}. If names look wrong, set --encoding.")
+    return raw.decode(name)
+
+
+def _code_page(raw: bytes) -> str:
+    from charset_normalizer import from_bytes
 
     # Digits would drown the few words that tell code pages apart. Many fit; 1252 is the commonest.
     words = b" ".join(word for word in re.split(rb"[,;\t\r\n]", raw) if not word.isascii())
@@ -59,9 +67,7 @@ def _encoding(raw: bytes, notes: list[str]) -> str:
     western = best is None or any(
         "cp1252" in match.could_be_from_charset and match.chaos <= best.chaos for match in matches
     )
-    name = "cp1252" if western or best is None or best.encoding.startswith("utf") else best.encoding
-    notes.append(f"Not UTF-8; guessed {name}. If names look wrong, set --encoding.")
-    return name
+    return "cp1252" if western or best is None or best.encoding.startswith("utf") else best.encoding
 
 
 def split_rows(text: str, delimiter: str | None) -> tuple[list[Row], str]:
