@@ -20,7 +20,7 @@ from scld_jax.auto.selection import Weights
 
 ABLATIONS: dict[str, dict[str, Any]] = {
     "no balance term": {"weights": Weights(balance=0)},
-    "no weakest term": {"weights": Weights(weakest=0)},
+    "no shortfall term": {"weights": Weights(shortfall=0)},
     "no dissolving": {"steps": ("reassign",)},
     "no reassigning": {"steps": ("dissolve",)},
     "no dense graphs": {"kinds": ("sharp", "neighbors")},

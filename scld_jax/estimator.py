@@ -74,7 +74,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         `dimensions_[c]` orthonormal rows of `bases_[c]`
     rho_, graph_ : the choice made; passing both back repeats the fit without the search
     scores_ : a column per name, a row per candidate: graph, rho and, where there was a choice,
-        margin, weakest, balance and score (highest wins)
+        margin, shortfall, balance and score (highest wins)
     path_, landmarks_ : the path taken, and the rows that are in the graph
     affinity_matrix_ : that graph
     cleaned_ : (n, d) the points that were clustered; None without `missing` or `corruption`

@@ -12,11 +12,12 @@ Labels = Int[np.ndarray, "n"]
 
 _CLEAR_MARGIN = 0.2  # a point moves only if another cluster beats its own by this much
 _ROUNDS = 3
+_FAIR_SHARE = 0.7  # of the mean margin, which the weakest cluster should reach
 
 
 class Weights(NamedTuple):
     margin: float = 1.0
-    weakest: float = 0.3
+    shortfall: float = 0.5
     balance: float = 0.5
 
 
@@ -27,12 +28,14 @@ def score(
 
     The mean `margin` alone favours splitting off a tiny tight cluster and merging two real ones.
     `balance`, 0 for equal sizes, resists that, but would rather halve a large cluster than keep
-    a small one. The margin of the `weakest` cluster exposes such halves.
+    a small one. Such halves have a thin margin, which `shortfall` measures, from 0 downwards.
     """
     sizes = np.array([np.bincount(labels, minlength=judge.n_clusters) for labels in partitions])
+    margin = np.array([judge(labels).values.mean() for labels in partitions])
+    weakest = np.array([_cluster_margins(labels, judge).min() for labels in partitions])
     measures = {
-        "margin": np.array([judge(labels).values.mean() for labels in partitions]),
-        "weakest": np.array([_cluster_margins(labels, judge).min() for labels in partitions]),
+        "margin": margin,
+        "shortfall": np.minimum(weakest - _FAIR_SHARE * margin, 0),
         "balance": np.log(np.maximum(sizes, 0.5) / sizes.mean()).mean(axis=1),
     }
     return measures | {"score": np.array(weights) @ np.array(list(measures.values()))}
