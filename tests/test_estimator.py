@@ -1,6 +1,8 @@
+import json
 import pickle
 import pickletools
 import warnings
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -8,7 +10,10 @@ import pandas
 import pytest
 import scipy.sparse
 import scipy.stats
+import sklearn
 from helpers import compilations, union
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import subspace_angles
@@ -20,6 +25,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import scld_jax as scld
 from scld_jax import SCLD, ClusterWarning, clustering_error
 from scld_jax.auto.margins import RIDGE, Judge
+from scld_jax.auto.subspaces import fit_subspaces
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +59,21 @@ def test_a_pickle_predicts_alike_and_names_no_internal_class():
     assert_array_equal(pickle.loads(stored).predict(X), model.labels_)
     words = {word for _, word, _ in pickletools.genops(stored) if isinstance(word, str)}
     assert {word for word in words if "jax" in word} == {"scld_jax.estimator"}
+
+
+def test_a_state_stored_by_the_first_release_still_predicts():
+    def decode(value):
+        return np.array(value["array"], value["dtype"]) if "array" in value else value
+
+    model = SCLD.__new__(SCLD)
+    model.__setstate__(
+        json.loads(Path(__file__).with_name("stored_model.json").read_text(), object_hook=decode)
+        | {"_sklearn_version": sklearn.__version__}
+    )
+    X = model.cleaned_.copy()
+    X[0, 0] = np.nan
+    assert_array_equal(model.predict(X), [0] * 5 + [1] * 5)
+    assert_allclose(model.residuals(X[1:]), model.residuals_[1:])
 
 
 @pytest.mark.parametrize(
@@ -128,6 +149,24 @@ def test_outliers_have_the_largest_residuals_and_add_no_dimension(noise):
     model = SCLD(3, random_state=0).fit(X)
     assert model.dimensions_.tolist() == [3, 3, 3]
     assert model.residuals_[:5].min() > 5 * model.residuals_[5:].max()
+
+
+@given(st.floats(-10, -1.7), st.integers(1, 5), st.sampled_from([20, 40, 200]), st.integers(0, 99))
+def test_the_dimension_is_found_at_any_low_level_of_noise(log_noise, dim, size, seed):
+    X, labels = union(k=1, dim=dim, d=40, size=size, noise=10**log_noise, seed=seed)
+    assert len(fit_subspaces(X, labels, affine=False, rank=40).axes) == dim
+
+
+@pytest.mark.parametrize("digits", [3, 5, 6, 7, 8])
+def test_rounded_values_add_no_dimension(digits):
+    X = union(size=20, d=100)[0].round(digits)
+    assert SCLD(3, random_state=0).fit(X).dimensions_.tolist() == [3, 3, 3]
+
+
+def test_a_quarter_of_a_small_cluster_may_be_outliers():
+    X, labels = union(k=1, dim=4, d=100, size=20)
+    X[:5] = np.random.default_rng(1).normal(size=(5, 100))
+    assert len(fit_subspaces(X, labels, affine=False, rank=100).axes) == 4
 
 
 def test_the_score_is_a_gaussian_log_likelihood():

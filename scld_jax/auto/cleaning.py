@@ -24,7 +24,7 @@ class Cleaner(NamedTuple):
 
     origin: Float[np.ndarray, "d"]
     unit: float
-    axes: Float[np.ndarray, "padded r"]
+    axes: Float[np.ndarray, "d r"]
     squares: Float[np.ndarray, "r"]
     rho: float
     share: float
@@ -47,14 +47,17 @@ def fit_cleaner(
     if corruption or np.isnan(points).any():
         cleaned, rho = _run(blank, points, None)
     axes, squares, _, _ = Factored.of(((cleaned - origin) / unit).T).spectrum
-    return blank._replace(axes=np.asarray(axes), squares=np.asarray(squares), rho=rho), cleaned
+    axes, squares = np.asarray(axes)[:d, : min(n, d)], np.asarray(squares)[: min(n, d)]
+    return blank._replace(axes=axes, squares=squares, rho=rho), cleaned
 
 
 def clean_rows(
     cleaner: Cleaner, X: Any, complete: bool, progress: Progress
 ) -> Float[np.ndarray, "n d"]:
     """Any rows, a block at a time."""
-    learned = Spectrum(cleaner.axes, cleaner.squares, 0, True)  # type: ignore[arg-type]
+    d, r = (bucket(side, 64) for side in cleaner.axes.shape)
+    axes, squares = pad(cleaner.axes, (d, r))[0], pad(cleaner.squares[None], (1, r))[0][0]
+    learned = Spectrum(axes, squares, 0, True)  # type: ignore[arg-type]
 
     def one_block(_: Any, block: np.ndarray) -> np.ndarray:
         missing = np.isnan(block)

@@ -70,8 +70,8 @@ def _fit_one(
         p = _dimension(values, m - affine, rank)
         # An outlier would otherwise get an axis to itself, and with it a residual of zero.
         leverage = ((members - offset) @ axes[:p].T) ** 2 @ (1 / values[:p])
-        typical = leverage <= max(0.6, 3 * p / m)
-        if typical.all():
+        typical = leverage <= np.clip(3 * p / m, 0.6, 0.98)
+        if typical.all() or p > 0.7 * m:  # with few points to an axis, all have high leverage
             break
         members = members[typical]
     noise = values[p:].sum() / (max(m - p - affine, 1) * max(d - p, 1))
@@ -81,7 +81,8 @@ def _fit_one(
 def _dimension(values: Float[np.ndarray, "m"], n_points: int, rank: int) -> int:
     """The last clear gap in the eigenvalues; failing that, the count that stand out of noise."""
     short, long = sorted((n_points, rank))
-    if len(values) < max(short, 2):  # the drop to zero is a gap too
+    # The drop to zero is a gap too, unless it is only where faint noise meets rounding.
+    if len(values) < 2 or (len(values) < short and values[-1] > 1e3 * _ROUNDING * values[0]):
         return len(values)
     # The last eigenvalues of a nearly square sample fall steeply by chance.
     steady = values[: 3 * n_points // 4 + 1]
