@@ -51,8 +51,8 @@ def halves(sequences: list[Problem]) -> dict[str, list[Problem]]:
 
 
 def data_sets(folder: Path | None) -> dict[str, list[Problem]]:
-    """Eight 5-dimensional subspaces that share 15 dimensions, and each benchmark in the folder."""
-    found = {SYNTHETIC: [problems.noisy_subspaces(i, [80] * 8, 5, 15, 0.03) for i in range(5)]}
+    """Eight 5-dimensional subspaces that share 12 dimensions, and each benchmark in the folder."""
+    found = {SYNTHETIC: [problems.noisy_subspaces(i, [40] * 8, 5, 12, 0.05) for i in range(5)]}
     if folder is None:
         print("No --data or SCLD_DATA, so this runs on synthetic problems only.")
         return found

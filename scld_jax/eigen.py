@@ -37,12 +37,12 @@ def top_eigenpairs(
     """
     n, width = len(matrix), slots + _SPARE + slots // 4
 
-    def dense(_: object = None) -> Eigenpairs:
+    def dense(matrix: Array) -> Eigenpairs:
         values, vectors = jnp.linalg.eigh(matrix, symmetrize_input=False)
         return values[: -slots - 1 : -1], vectors[:, : -slots - 1 : -1]
 
     if n <= 10 * width:
-        return dense()
+        return dense(matrix)
     floor = 100 * jnp.finfo(matrix.dtype).eps
 
     def step(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
@@ -64,9 +64,10 @@ def top_eigenpairs(
     start = (jnp.zeros(width, matrix.dtype), rows)
     (values, rows), _, status = iterate(step, start, tol=1, max_iter=10 + n // (2 * width))
     # A loop of zero or one turns: under vmap, `cond` would run the dense solver every time.
+    # So would this loop if the solver's input did not depend on the carry: it would be hoisted.
     return jax.lax.while_loop(
         lambda carry: carry[0],
-        lambda carry: (jnp.array(False), dense()),
+        lambda carry: (jnp.array(False), dense(jnp.where(carry[0], matrix, 0))),
         (status == Status.MAX_ITER, (values[:slots], rows[:slots].T)),
     )[1]
 

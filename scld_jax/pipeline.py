@@ -18,7 +18,7 @@ from scld_jax.sharding import sharded_map
 from scld_jax.solution import Status
 from scld_jax.spectrum import Spectrum, factor
 
-_CHUNK_BYTES = 2**24  # per (n, n) array in a chunk; larger chunks fall out of cache
+_CHUNK_BYTES = 2**20  # per (n, n) array in a chunk; larger chunks fall out of cache
 
 
 class Clustering(NamedTuple):
@@ -90,7 +90,7 @@ def sweep(
     """`cluster` for every pair of ρ and α, from one factorisation of X.
 
     Labels have shape `(*rhos.shape, *alphas.shape, n)`. At most `chunk_size` graphs are in memory
-    at once; the default keeps each array of a chunk under 16 MB, or to one graph. `shard=True`
+    at once; the default keeps each array of a chunk under 1 MB, or to one graph. `shard=True`
     deals the values of ρ out among `jax.devices()`.
 
     >>> X = jnp.array([[1.0, 0.0], [0.0, 1.0], [-3.0, 0.0], [0.0, 2.0]])
