@@ -16,6 +16,8 @@ def points(X: Any, mask: Any = None) -> None:
             f"X must be a NumPy or JAX array, not {type(X).__name__}; convert it with "
             "numpy.asarray, or use scld_jax.SCLD, which takes tables and sparse matrices."
         )
+    if np.ma.is_masked(X):
+        raise TypeError("X has masked entries; pass X.filled(numpy.nan) to solve_robust or SCLD.")
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(
             f"X must have shape (n_samples, n_features), one point per row; got {X.shape}. "

@@ -58,7 +58,7 @@ class SCLD(ClusterMixin, BaseEstimator):
     n_landmarks : int or "auto"
         "auto" is 2048, or 50 per cluster if that is more.
     missing : "error" or "complete"
-        What to do about NaN.
+        What to do about NaN, and about the masked entries of a masked array.
     corruption : None, "entries" or "points"
         First correct grossly wrong entries, or whole points.
     shard : bool
@@ -175,6 +175,8 @@ class SCLD(ClusterMixin, BaseEstimator):
         return tags
 
     def _validated(self, X: Any, *, reset: bool) -> Any:
+        if np.ma.isMaskedArray(X):
+            X = X.astype(float).filled(np.nan)
         # Finiteness is checked as the rows are read, which names the entry and saves a pass.
         return validate_data(
             self,

@@ -184,6 +184,12 @@ def test_ambiguous_arrays_name_their_flags(tmp_path):
     assert_array_equal(read_points(tmp_path / "a.mat", Hints("A", "columns")).values, X)
 
 
+def test_a_matrix_too_large_to_load_is_refused(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"X": scipy.sparse.csc_array((10**9, 10**4))})
+    with pytest.raises(MemoryError, match="limit here"):
+        read_points(tmp_path / "a.mat", Hints())
+
+
 class Trap:
     def __reduce__(self):
         return pytest.fail, ("a pickle was loaded",)

@@ -94,6 +94,13 @@ def test_what_cannot_be_completed_is_named(where, value, message):
             solve(X)
 
 
+def test_masked_entries_are_never_taken_as_values():
+    X = np.ma.masked_greater(low_rank(40, 12, 2), 0.5)
+    for solve in (lambda X: scld.solve(X, 20.0), SCLD(2).fit):
+        with pytest.raises((TypeError, ValueError), match="masked|missing='complete'"):
+            solve(X)
+
+
 def test_gross_errors_defeat_plain_scld_but_not_the_robust_form(key):
     clean, truth = union(k=4, d=60, size=30)
     X = spoiled(clean)

@@ -18,13 +18,16 @@ def diagnose(data: Factored, result: Result) -> str | None:
     k, values = result.n_clusters, result.eigenvalues
     if k in (1, len(data.points)):
         return None
-    if gaps(values, _GAP_FLOOR)[k - 1] > _CLEAR_GAP and result.labels.max() == k - 1:
+    found = result.labels.max() + 1
+    if gaps(values, _GAP_FLOOR)[k - 1] > _CLEAR_GAP and found == k:
         return None
     if data.rank <= 1:
         return (
             "The graph is degenerate: all points lie on one line through the origin. "
             "Check the features, or set affine=True."
         )
+    if found < k:
+        return f"The graph is degenerate: it has only {found} distinct groups. Lower n_clusters."
     if result.graph.kind == "paper":
         degrees = result.affinity.sum(axis=1)
         if np.median(1 / degrees[degrees > 0]) > _SELF_LOOP_SHARE:

@@ -1,10 +1,13 @@
 """MATLAB files of every version, as a flat mapping of numeric arrays."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from scld_jax import memory
 
 
 def read_variables(path: Path) -> dict[str, np.ndarray]:
@@ -25,8 +28,13 @@ def read_variables(path: Path) -> dict[str, np.ndarray]:
     return {name: array for key in variables for name, array in _flatten(key, variables[key])}
 
 
+def _require_memory(name: str, shape: tuple[int, ...]) -> None:
+    memory.require(8 * math.prod(shape), f"Reading {name}", "Save it as .npy, which is streamed.")
+
+
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
     if hasattr(value, "toarray"):
+        _require_memory(name, value.shape)
         yield name, value.toarray()
     elif isinstance(value, np.ndarray) and not name.startswith("__"):
         if value.dtype.names and value.size == 1:
@@ -49,6 +57,7 @@ def _read_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray]]:
             item, name = group[key], prefix + key
             if "MATLAB_sparse" in item.attrs:
                 shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
+                _require_memory(name, shape)
                 parts = (item["data"][()], item["ir"][()], item["jc"][()])
                 yield name, scipy.sparse.csc_array(parts, shape=shape).toarray()
             elif isinstance(item, h5py.Group):
@@ -57,6 +66,7 @@ def _read_hdf5(path: Path) -> Iterator[tuple[str, np.ndarray]]:
                 b"char",
                 "char",
             ):
+                _require_memory(name, item.shape)
                 yield name, np.asarray(item[()]).T
 
     with h5py.File(path, "r") as file:

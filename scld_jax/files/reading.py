@@ -20,6 +20,8 @@ def read_points(path: Path, hints: Hints) -> Points:
     suffix, notes = path.suffix.lower(), list[str]()
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name.")
+    if hints.ignore and (path.is_dir() or suffix in (".npy", ".npz", ".mat")):
+        raise ValueError("--ignore works on text files only; remove the columns from the array.")
     if path.is_dir():
         return _read_folder(path, hints)
     if suffix in _UNREAD:
