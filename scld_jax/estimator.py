@@ -176,7 +176,7 @@ class SCLD(ClusterMixin, BaseEstimator):
 
     def _validated(self, X: Any, *, reset: bool) -> Any:
         if np.ma.isMaskedArray(X):
-            X = X.astype(float).filled(np.nan)
+            X = np.ma.filled(X.astype(float), np.nan)
         # Finiteness is checked as the rows are read, which names the entry and saves a pass.
         return validate_data(
             self,

@@ -46,8 +46,8 @@ def fit_cleaner(
     cleaned, rho = points, _RHO
     if corruption or np.isnan(points).any():
         cleaned, rho = _run(blank, points, None)
-    axes, squares, _, _ = Factored.of(((cleaned - origin) / unit).T).spectrum
-    axes, squares = np.asarray(axes)[:d, : min(n, d)], np.asarray(squares)[: min(n, d)]
+    spectrum, r = Factored.of(((cleaned - origin) / unit).T).spectrum, min(n, d)
+    axes, squares = np.asarray(spectrum.vectors)[:d, :r], np.asarray(spectrum.values)[:r]
     return blank._replace(axes=axes, squares=squares, rho=rho), cleaned
 
 
