@@ -36,7 +36,7 @@ def sharded_map(function: Callable[[Any], Any], items: Any, *, chunk_size: int =
     Each device holds `chunk_size` items at a time; on CPU devices, one. Every process passes the
     same items, and gets the whole result.
 
-    >>> sharded_map(jnp.square, jnp.arange(3)).tolist()
+    >>> sharded_map(jax.numpy.square, np.arange(3)).tolist()
     [0, 1, 4]
     """
     checks.counts(chunk_size=chunk_size)

@@ -48,7 +48,11 @@ def test_the_three_yale_layouts_agree(data):
         for name in ("yaleb_48x42.mat", "yaleb10.mat", "CroppedYale")
     )
     assert full.points.shape == (2432, 2016) and full.damaged.sum() == 18
-    assert_allclose(full.points[:640], ten.points, atol=1e-7)
     assert_array_equal(full.labels[:640], ten.labels)
+    for subject in range(10):  # the two files order a subject's images differently
+        one, other = (
+            np.round(255 * faces.points[faces.labels == subject]) for faces in (full, ten)
+        )
+        assert sorted(one.tolist()) == sorted(other.tolist())
     damage = {row.tobytes(): bad for row, bad in zip(full.points, full.damaged, strict=True)}
     assert [damage[row.tobytes()] for row in folders.points] == folders.damaged.tolist()

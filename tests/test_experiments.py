@@ -60,8 +60,9 @@ def test_hopkins_matches_the_paper(data, tmp_path, seed):
 
 
 def write_faces(path, subjects=3):
-    X, _ = union(k=subjects, dim=2, d=2016, size=12)
-    Y = np.clip(128 + 1500 * X, 0, 255).astype(np.uint8).reshape(subjects, 12, 2016).T
+    rng = np.random.default_rng(0)
+    lightings = rng.random((subjects, 2, 2016)) < 0.1
+    Y = (rng.uniform(0, 127, (subjects, 12, 2)) @ lightings).astype(np.uint8).T
     scipy.io.savemat(path, {"Y": Y, "bad": np.arange(12 * subjects).reshape(12, -1) == 0})
 
 
