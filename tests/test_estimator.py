@@ -163,6 +163,13 @@ def test_rounded_values_add_no_dimension(digits):
     assert SCLD(3, random_state=0).fit(X).dimensions_.tolist() == [3, 3, 3]
 
 
+@pytest.mark.parametrize("rho", ["auto", 1.0])
+def test_noisy_affine_subspaces_keep_their_dimensions(rho):
+    X, truth = union(dim=[2, 3, 4], size=40, noise=0.01)
+    model = SCLD(3, rho, affine=True, random_state=0).fit(X + np.eye(20)[truth])
+    assert model.dimensions_.tolist() == [2, 3, 4]
+
+
 def test_a_quarter_of_a_small_cluster_may_be_outliers():
     X, labels = union(k=1, dim=4, d=100, size=20)
     X[:5] = np.random.default_rng(1).normal(size=(5, 100))
@@ -207,6 +214,7 @@ NOISE = np.random.default_rng(0).normal(size=(120, 20))
         (union(d=200, noise=0.02)[0], {"rho": 1e6}, "Lower rho"),
         (union(noise=0.01)[0] + 3, {"rho": 1e-6}, "Raise rho"),
         (np.ones((40, 20)), {}, "degenerate"),
+        (np.tile(np.eye(2, 20), (20, 1)), {}, "only 2 distinct"),
         (np.zeros((40, 20)), {}, "degenerate"),
         (union(k=5)[0], {"rho": 1e9}, "Raise n_clusters"),
     ],

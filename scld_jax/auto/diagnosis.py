@@ -16,10 +16,9 @@ _CHANCE_SHARE = 0.75  # a cut must be under this share of the cut in shuffled da
 def diagnose(data: Factored, result: Result) -> str | None:
     """What is wrong and what to do about it, or None."""
     k, values = result.n_clusters, result.eigenvalues
-    if k in (1, len(data.points)):
-        return None
     found = result.labels.max() + 1
-    if gaps(values, _GAP_FLOOR)[k - 1] > _CLEAR_GAP and found == k:
+    trivial = k in (1, len(data.points))
+    if found == k and (trivial or gaps(values, _GAP_FLOOR)[k - 1] > _CLEAR_GAP):
         return None
     if data.rank <= 1:
         return (

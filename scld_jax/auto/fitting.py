@@ -72,7 +72,8 @@ def fit(X: Any, seed: int, settings: Settings, progress: Progress) -> Fit:
         sample = np.union1d(landmarks, extra)
         known, points = np.isin(sample, landmarks), take_finite(X, sample)
         classifier, labels = _refit(classifier, points, known, result, frame)
-    subspaces = fit_subspaces(points, labels, affine=settings.affine, rank=data.rank)
+    rank = data.rank - settings.affine  # the frame's constant is not one of the data's dimensions
+    subspaces = fit_subspaces(points, labels, affine=settings.affine, rank=rank)
 
     model = Model(classifier, subspaces)
     digest = zlib.crc32(np.append(labels, X.shape).tobytes())

@@ -29,13 +29,19 @@ def joined(arguments: argparse.Namespace) -> Iterator[None]:
         )
     # JAX would listen on every interface, even for a run on one machine.
     local = address and address.startswith(("localhost:", "127.0.0.1:", "[::1]:"))
-    jax.distributed.initialize(
-        address,
-        count,
-        index,
-        heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
-        coordinator_bind_address=address if local else None,
-    )
+    try:
+        jax.distributed.initialize(
+            address,
+            count,
+            index,
+            heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
+            coordinator_bind_address=address if local else None,
+        )
+    except (ValueError, jax.errors.JaxRuntimeError) as error:
+        raise ValueError(
+            f"Cannot join the other processes ({error}). Outside Slurm and Open MPI, give each "
+            "--coordinator HOST:PORT, --num-processes and --process-id."
+        ) from error
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError, OSError, MemoryError) as error:
