@@ -158,12 +158,14 @@ class SCLD(ClusterMixin, BaseEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """The mean log-likelihood of X, with a probabilistic PCA per cluster. Higher is better."""
         X = self._prepared(X)
-        self._assign(X)  # names any entry that is not finite
 
         def one_block(model: fitting.Model, block: np.ndarray) -> np.ndarray:
             return log_likelihoods(model.subspaces, block, classify(model.classifier, block))
 
-        return float(rows.map_blocks(one_block, self._model(), X, self._progress).mean())
+        mean = float(rows.map_blocks(one_block, self._model(), X, self._progress).mean())
+        if not np.isfinite(mean):
+            self._assign(X)  # names the entry at fault
+        return mean
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")
