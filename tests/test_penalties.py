@@ -205,3 +205,36 @@ def test_a_bad_kernel_is_refused(key, data, kernel, message):
     for run in (lambda X: scld.cluster(key, X, 3, 1.0, kernel=kernel), SCLD(3, kernel=kernel).fit):
         with pytest.raises(ValueError, match=message):
             run(data)
+
+
+def _custom_derivative(c):
+    penalty = jax.custom_jvp(lambda s: c * s)
+    penalty.defjvp(lambda primals, tangents: (penalty(*primals), c * tangents[0]))
+    return penalty
+
+
+WRAPPED = {
+    "jit": lambda c: jax.jit(lambda s: c * s),
+    "jit in jit": lambda c: jax.jit(lambda s: jax.jit(lambda t: c * t)(s)),
+    "a table": lambda c: jax.jit(lambda s, t=np.full(4, c / 4): jnp.sum(t * s)),
+    "checkpoint": lambda c: jax.checkpoint(jax.jit(lambda s: c * s)),
+    "cond": lambda c: lambda s: jax.lax.cond(s >= 0, jax.jit(lambda t: c * t), jnp.abs, s),
+    "custom derivative": _custom_derivative,
+}
+
+
+@pytest.mark.parametrize("name", WRAPPED)
+def test_a_penalty_is_never_mistaken_for_one_with_another_parameter(name):
+    for c in (0.5, 1.0, 2.0):
+        penalty = WRAPPED[name](jnp.asarray(c))
+        assert scld.prox(3.0, 1.0, penalty=penalty) == pytest.approx(3 - c)
+        assert_allclose(scld.solve_exact(np.eye(2), 2.0, penalty=penalty).values, 1 - c / 4)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e-6, 1e9])
+def test_scaling_a_penalty_scales_the_values_of_rho(scale):
+    plain, scaled = (
+        SCLD(3, penalty=lambda s, c=c: c * penalties.logdet(s)).fit(X) for c in (1.0, scale)
+    )
+    assert_allclose(scaled.scores_["rho"], scale * plain.scores_["rho"], rtol=1e-4)
+    assert_array_equal(scaled.labels_, TRUTH)

@@ -30,8 +30,11 @@ class GainCurve(NamedTuple):
     def of(cls, penalty: Penalty) -> "GainCurve":
         if penalty.is_logdet:  # its optimality condition gives the load for each gain
             return cls(_LOGITS - np.log1p((1 + np.exp(-_LOGITS)) ** -2), _LOGITS)
-        z = exact_gains(penalty, jnp.exp(jnp.asarray(_LOGITS, float)), 1)
-        return cls(_LOGITS, jnp.clip(jnp.log(z) - jnp.log1p(-z), -60, 60))
+        # Scaling a penalty scales the loads, so the table is centred on its rise from 0 to 1.
+        rise = jnp.diff(penalty(jnp.array([0.0, 1.0])))[0]
+        log_loads = _LOGITS + jnp.log(jnp.where(rise > 0, rise, 1))
+        z = exact_gains(penalty, jnp.exp(log_loads), 1)
+        return cls(log_loads, jnp.clip(jnp.log(z) - jnp.log1p(-z), -60, 60))
 
     def __call__(self, values: Float[Block, "*shape"], rho: Block) -> Float[Block, "*shape"]:
         xp = namespace(self, values, rho)
@@ -48,6 +51,7 @@ class GainCurve(NamedTuple):
         xp = namespace(self, values, traces)
         top = xp.where(values.max() > 0, values.max(), 1)
         bottom = xp.min(xp.where(values > 0, values, top))
-        grid = xp.linspace(xp.log(0.01 / top), xp.log(100 / bottom), _SEARCHED_RHOS)
+        middle = self.log_loads[len(self.log_loads) // 2]
+        grid = middle + xp.linspace(xp.log(0.05 / top), xp.log(500 / bottom), _SEARCHED_RHOS)
         kept = self(values[None], xp.exp(grid)[:, None, None]).sum(axis=2).mean(axis=1)
         return xp.exp(xp.interp(traces, kept, grid))

@@ -1,12 +1,14 @@
 """A user's penalty as a pytree, so that `jit` and `grad` see the values that it closes over."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
 from jaxtyping import Array, Float
 
 from scld_jax import penalties
@@ -16,9 +18,10 @@ Function = Callable[[Any], Any]
 
 @dataclasses.dataclass(frozen=True)
 class _Program:
-    """Compared by its text: a fresh lambda compiles nothing new, and a changed one is noticed."""
+    """Compared by content: a fresh lambda compiles nothing new, and a changed one is noticed."""
 
     text: str
+    values: tuple[bytes, ...]
     jaxpr: Any = dataclasses.field(compare=False)
 
 
@@ -35,14 +38,21 @@ class Penalty:
         return self.program is None
 
     def __call__(self, s: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-        if self.program is None:
-            return penalties.logdet(s)
-        one = jaxpr_as_fun(ClosedJaxpr(self.program.jaxpr, self.parameters))
-        flat = s.ravel().astype(self.program.jaxpr.invars[0].aval.dtype)
-        return jax.vmap(one)(flat)[0].reshape(s.shape).astype(s.dtype)
+        return self._value_and_slope(s)[0]
 
     def slope(self, s: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-        return jax.jvp(self, (s,), (jnp.ones_like(s),))[1]
+        return self._value_and_slope(s)[1]
+
+    def _value_and_slope(self, s: Array) -> tuple[Array, ...]:
+        if self.program is None:
+            return _with_slope(penalties.logdet, s)
+        one = jaxpr_as_fun(ClosedJaxpr(self.program.jaxpr, self.parameters))
+        flat = s.ravel().astype(self.program.jaxpr.invars[0].aval.dtype)
+        return tuple(part.reshape(s.shape).astype(s.dtype) for part in jax.vmap(one)(flat))
+
+
+def _with_slope(function: Function, s: Array) -> tuple[Array, Array]:
+    return jax.jvp(lambda s: jnp.asarray(function(s), s.dtype), (s,), (jnp.ones_like(s),))
 
 
 def bind(penalty: Function) -> Penalty:
@@ -52,8 +62,9 @@ def bind(penalty: Function) -> Penalty:
     if not callable(penalty) or penalty is penalties.schatten:
         raise TypeError(f"penalty must be {advice} or schatten(0.5); got {penalty!r}.")
     try:
-        # A fresh function each time, or JAX would reuse a trace from before a global changed.
-        traced = jax.make_jaxpr(lambda s: penalty(s))(
+        # The slope is traced now, so that a custom derivative's values are seen too. A fresh
+        # function each time, or JAX would reuse a trace from before a global changed.
+        traced = jax.make_jaxpr(partial(_with_slope, penalty))(
             jax.ShapeDtypeStruct((), jax.dtypes.canonicalize_dtype(float))
         )
     except (TypeError, ValueError) as error:
@@ -61,6 +72,23 @@ def bind(penalty: Function) -> Penalty:
             f"penalty must be {advice}, written with jax.numpy and jnp.where in place of `if`. "
             f"Calling it raised: {str(error).splitlines()[0]}"
         ) from error
-    if [result.shape for result in traced.out_avals] != [()]:
+    if traced.out_avals[0].shape != ():
         raise TypeError(f"penalty must be {advice}, and return one number.")
-    return Penalty(tuple(traced.consts), _Program(str(traced.jaxpr), traced.jaxpr))
+    program = _Program(str(traced.jaxpr), tuple(_hidden_values(traced.jaxpr)), traced.jaxpr)
+    return Penalty(tuple(traced.consts), program)
+
+
+def _hidden_values(part: Any) -> Iterator[bytes]:
+    """The arrays that a printed program leaves out, such as those an inner `jit` closes over."""
+    if isinstance(part, ClosedJaxpr):
+        yield from (np.asarray(value).tobytes() for value in part.consts)
+        yield from _hidden_values(part.jaxpr)
+    elif isinstance(part, Jaxpr):
+        yield from _hidden_values(part.outvars)
+        for equation in part.eqns:
+            yield from _hidden_values([*equation.invars, *equation.params.values()])
+    elif isinstance(part, Literal):
+        yield np.asarray(part.val).tobytes()
+    elif isinstance(part, list | tuple):
+        for item in part:
+            yield from _hidden_values(item)

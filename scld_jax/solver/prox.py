@@ -68,7 +68,8 @@ def _search(penalty: Penalty, a: Float[Array, "m"], beta: Float[Array, "m"]) -> 
     low, high = jax.lax.fori_loop(0, _BISECTIONS, bisect, ends)
     found = jnp.where(low == 0, 0, high)
     cost = jnp.where(depths > -jnp.inf, penalty(found) + beta / 2 * (found - a) ** 2, jnp.inf)
-    slack = 100 * jnp.finfo(a.dtype).eps * jnp.maximum(jnp.abs(values[:, 1:]), 1)
+    size = jnp.maximum(jnp.abs(values[:, 1:]), jnp.abs(penalty(jnp.ones((), a.dtype))))
+    slack = 100 * jnp.finfo(a.dtype).eps * size
     valid = jnp.all(jnp.isfinite(values), axis=1) & jnp.all(jnp.diff(values) >= -slack, axis=1)
     z = jnp.take_along_axis(found, cost.argmin(axis=1)[:, None], axis=1)
     # A penalty may jump at zero, as the rank does, which no slope shows.
