@@ -13,8 +13,8 @@ from tqdm import tqdm
 
 import scld_jax as scld
 from experiments.common import command, report, style
+from experiments.common.compiling import quick_jit
 from experiments.common.runner import Row, percent_errors
-from scld_jax.support.compiling import quick_jit
 
 NOISES: dict[Any, str] = {"variance": "variance 0.2‖x‖", "std": "standard deviation 0.2‖x‖"}
 LEVELS = range(0, 101, 10)

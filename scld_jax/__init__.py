@@ -12,6 +12,8 @@ from scld_jax.files.reading import read
 from scld_jax.graph.affinity import angular_affinity, symmetric_affinity
 from scld_jax.graph.kmeans import kmeans
 from scld_jax.graph.ncut import ncut
+from scld_jax.images.scattering import scattering
+from scld_jax.method import Method
 from scld_jax.metrics import clustering_error
 from scld_jax.pipeline import Clustering, cluster, sweep
 from scld_jax.selection.select import Selection, select
@@ -25,7 +27,7 @@ from scld_jax.solver.solve import solve
 from scld_jax.support.loop import Status
 from scld_jax.support.sharding import sharded_map
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from scld_jax import plot
@@ -35,6 +37,7 @@ __all__ = [
     "SCLD",
     "ClusterWarning",
     "Clustering",
+    "Method",
     "Points",
     "RobustSolution",
     "Selection",
@@ -53,6 +56,7 @@ __all__ = [
     "plot",
     "prox",
     "read",
+    "scattering",
     "select",
     "sharded_map",
     "solve",

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Float, Int
 from sklearn.base import BaseEstimator, ClusterMixin
@@ -18,11 +17,12 @@ from sklearn.utils.validation import check_is_fitted
 from scld_jax import penalties
 from scld_jax.fitting import stored
 from scld_jax.fitting.fit import Fit, fit
-from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.jobs import Jobs, jax_settings
 from scld_jax.fitting.predictor import Assignment
 from scld_jax.fitting.settings import settings_for
 from scld_jax.fitting.validation import validated
-from scld_jax.graph.kinds import Choice, name_of
+from scld_jax.graph.kinds import GraphOption
+from scld_jax.method import Method
 from scld_jax.solver.kernels import Kernel
 from scld_jax.solver.penalty import Function
 from scld_jax.solver.robust import Corruption
@@ -63,6 +63,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         reach: With `positions`, how many of the nearest points inform each one: a number, 0 for
             none, or "auto".
         tracks: The rows are point tracks x1, y1, x2, y2, …, with NaN where a point is unseen.
+        method: The label-free method's numbers, if they are not to be the defaults.
 
     Attributes:
         labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for a row with no value.
@@ -89,6 +90,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         cleaned_: (n, d) the completed or corrected points; None if there was no cleaning.
 
     Examples:
+        >>> import jax
         >>> from scld_jax import clustering_error, datasets
         >>> X, truth = datasets.make_subspaces(jax.random.key(0), dtype="float32")
         >>> model = SCLD(random_state=0).fit(X)
@@ -103,7 +105,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         affine: bool = False,
         random_state: int | np.random.RandomState | None = None,
         *,
-        graph: Choice = "auto",
+        graph: GraphOption = "auto",
         max_clusters: int = 20,
         path: str = "auto",
         n_landmarks: int | str = "auto",
@@ -115,6 +117,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         kernel: Kernel = "linear",
         reach: int | str = "auto",
         tracks: bool = False,
+        method: Method | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.rho = rho
@@ -132,6 +135,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.kernel = kernel
         self.reach = reach
         self.tracks = tracks
+        self.method = method
 
     def fit(self, X: Any, y: Any = None, *, positions: Any = None) -> "SCLD":
         """Cluster the rows of X.
@@ -170,7 +174,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         Returns:
             The cluster that explains each row best, or −1 for a row with no value.
         """
-        return self._assign(X).labels
+        return np.asarray(self._assign(X).labels)
 
     def residuals(self, X: Any) -> Float[np.ndarray, "n"]:
         """How far new points lie from the subspaces.
@@ -181,7 +185,9 @@ class SCLD(ClusterMixin, BaseEstimator):
         Returns:
             Each row's distance from the subspace of its predicted cluster.
         """
-        return self._assign(X).residuals
+        found = np.asarray(self._assign(X).residuals)
+        self._warn_of_unknown_lengths()
+        return found
 
     def score(self, X: Any, y: Any = None) -> float:
         """How well the subspaces explain points, with a probabilistic PCA for each cluster.
@@ -194,6 +200,7 @@ class SCLD(ClusterMixin, BaseEstimator):
             The mean log-likelihood of the observed entries of a row. Higher is better.
         """
         with self._new_rows(X) as (predictor, X, cleaned, jobs):
+            self._warn_of_unknown_lengths()
             return predictor.mean_log_likelihood(X, cleaned, jobs)
 
     @functools.cached_property
@@ -201,7 +208,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         graph, rows = self._graph, self._graph_rows
         memory.require(8 * len(rows) ** 2, "affinity_matrix_", "Fit with path='landmarks'.")
-        return dense(graph if len(rows) == graph.shape[0] else graph[rows][:, rows])
+        return dense(graph[np.ix_(rows, rows)])
 
     @functools.cached_property
     def bases_(self) -> list[Float[np.ndarray, "p d"]]:
@@ -232,34 +239,37 @@ class SCLD(ClusterMixin, BaseEstimator):
         for name in _ON_DEMAND:
             self.__dict__.pop(name, None)
         choice, subspaces = result.choice, result.predictor.subspaces
-        found, winner = choice.result, choice.winner
         self.labels_, self.residuals_, self.confidence_ = result[:3]
         self.n_clusters_, self.cleaned_ = len(subspaces.offsets), result.cleaned
-        self.counts_, self.runners_up_ = choice.counted.table, choice.counted.runners_up
         self.dimensions_ = np.bincount(subspaces.owners, minlength=self.n_clusters_)
-        self.graph_, self.reach_ = winner.graph, winner.reach
-        self.rho_ = float(found.rhos[found.best])
+        self.counts_, self.runners_up_ = choice.counted.table, choice.counted.runners_up
+        self.graph_, self.rho_, self.reach_ = choice.graph, choice.rho, choice.reach
+        self.scores_ = choice.scores
 
-        graphs = np.array([name_of(candidate.graph) for candidate in choice.candidates])
-        table = {"graph": graphs, "rho": found.rhos}
-        if choice.source.places:
-            table["reach"] = np.array([candidate.reach for candidate in choice.candidates])
-        if winner.graph != "paper" or len(graphs) > 1:
-            table |= {name: column.astype(float) for name, column in found.scores.items()}
-        tried = np.isfinite(found.scores["score"])
-        self.scores_ = {name: column[tried] for name, column in table.items()}
-
-        inside = choice.in_graph
+        inside = np.flatnonzero(choice.places >= 0)
+        inside = inside[np.argsort(result.landmarks[inside])]
         self.landmarks_ = result.landmarks[inside]
-        self.path_ = "exact" if inside.sum() == np.sum(self.labels_ >= 0) else "landmarks"
-        self._graph: Any = found.graph.astype(np.float32, copy=False)  # type: ignore[union-attr]
-        self._graph_rows = np.searchsorted(choice.members, choice.data.rows[inside])
+        self.path_ = "exact" if len(inside) == np.sum(self.labels_ >= 0) else "landmarks"
+        self._graph: Any = choice.matrix
+        self._graph_rows = choice.places[inside]
         self.__dict__.update(stored.as_state(result.predictor))
 
     def _in_x(self, name: str) -> np.ndarray:
         check_is_fitted(self)
         predictor = stored.as_predictor(self.__dict__)
         return predictor.features.restored(getattr(predictor.subspaces, name), self.n_features_in_)
+
+    def _warn_of_unknown_lengths(self) -> None:
+        if (
+            self.kernel == "precomputed"
+            and stored.as_predictor(self.__dict__).features.length is None
+        ):
+            warnings.warn(
+                "A precomputed kernel does not give a new point's product with itself, so only its "
+                "part in the fitted points' span is measured. Pass the kernel as a function.",
+                ClusterWarning,
+                stacklevel=3,
+            )
 
     def _seed(self) -> int:
         state = check_random_state(self.random_state)
@@ -270,7 +280,7 @@ class SCLD(ClusterMixin, BaseEstimator):
 
     @contextlib.contextmanager
     def _jobs(self) -> Iterator[Jobs]:
-        with jax.enable_x64(True), process.single_threaded_blas() as threads:
+        with jax_settings(), process.single_threaded_blas() as threads:
             yield Jobs(threads, self.verbose)
 
     @contextlib.contextmanager

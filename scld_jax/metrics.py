@@ -8,8 +8,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from scld_jax.support import checks
+from scld_jax.support.process import standard_promotion
 
 
+@standard_promotion
 def clustering_error(
     true: Any, predicted: Any, *, max_clusters: int | None = None, mask: Any = None
 ) -> Array:

@@ -21,9 +21,11 @@ from scld_jax.solver.solve import checked_schedule, solve_spectrum
 from scld_jax.solver.spectrum import Spectrum, factor
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_pairs
+from scld_jax.support.backend import first_copies
 from scld_jax.support.batching import map_in_chunks
-from scld_jax.support.labels import first_copies, shared_by_copies
+from scld_jax.support.labels import shared_by_copies
 from scld_jax.support.loop import Status, failed
+from scld_jax.support.process import standard_promotion
 from scld_jax.support.sharding import sharded_map
 
 _CHUNK_BYTES = 2**20  # per (n, n) array in a chunk; larger chunks fall out of cache
@@ -67,6 +69,7 @@ class _Job(NamedTuple):
     mask: Mask | None
 
 
+@standard_promotion
 def cluster(
     key: PRNGKeyArray,
     X: Data,
@@ -118,6 +121,7 @@ def cluster(
     return result
 
 
+@standard_promotion
 def sweep(
     key: PRNGKeyArray,
     X: Data,

@@ -10,12 +10,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from scld_jax.estimator import SCLD
 from scld_jax.graph.eigen import Accuracy
-from scld_jax.graph.kinds import KINDS, kind_of, name_of
+from scld_jax.graph.kinds import BLEND, name_of
+from scld_jax.graph.layout import layout
 from scld_jax.graph.ncut import embed
+from scld_jax.graph.sparse import Neighbors, most_similar
+from scld_jax.method import Method
 from scld_jax.support import checks
 from scld_jax.support.arrays import dense
 
-__all__ = ["affinity", "counts", "eigenvalues", "label_map", "selection", "timeline", "tracks"]
+__all__ = [
+    "affinity",
+    "counts",
+    "eigenvalues",
+    "embedding",
+    "label_map",
+    "selection",
+    "timeline",
+    "tracks",
+]
 
 _OKABE_ITO = (
     "#0072B2",
@@ -28,6 +40,18 @@ _OKABE_ITO = (
     "#000000",
 )
 _MOST_SHOWN = 3072  # points in a picture of the graph
+_LOOKS = {  # a colour of Okabe and Ito's, and a marker
+    "neighbors": ("#009E73", "^"),
+    "centred": ("#E69F00", "v"),
+    "local": ("#56B4E9", "P"),
+    "dense": ("#0072B2", "o"),
+    "sharp": ("#D55E00", "s"),
+    "paper": ("#CC79A7", "D"),
+    "windows": ("#000000", "X"),
+    "own": ("#555555", "*"),
+    BLEND: ("#D55E00", "h"),
+}
+_FLAT = Method(layout_dimensions=2, layout_rounds=400, layout_rivals=256, repulsion=6)
 
 
 def _axes(model: SCLD, ax: Any) -> Any:
@@ -74,6 +98,41 @@ def affinity(model: SCLD, ax: Any = None) -> Any:
     return ax
 
 
+def embedding(model: SCLD, ax: Any = None) -> Any:
+    """The points of the graph in two dimensions, by cluster. Linked points lie close together.
+
+    The layout does not see the labels. Distances between its groups mean nothing.
+
+    Args:
+        model: A fitted estimator. If it took landmarks, those are shown.
+        ax: Matplotlib axes; the default is a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax, labels = _axes(model, ax), model.labels_[model.landmarks_]
+    points = _flattened(model._graph, model.n_clusters_)[model._graph_rows]
+    size = np.clip(6000 / len(points), 1.5, 25)
+    ax.scatter(*points.T, s=size, c=_colours(model)[labels], linewidths=0)
+    for cluster in np.unique(labels) if model.n_clusters_ <= 20 else ():
+        box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.6, "lw": 0}
+        middle = np.median(points[labels == cluster], axis=0)
+        ax.annotate(str(cluster), middle, xytext=(4, 4), textcoords="offset points", bbox=box)
+    title = "Embedding" if model.path_ == "exact" else "Embedding of the landmarks"
+    ax.set(title=title, xticks=[], yticks=[])
+    return ax
+
+
+def _flattened(matrix: Any, k: int) -> np.ndarray:
+    """A layout of each point's strongest links."""
+    n = matrix.shape[0]
+    count = min(_FLAT.most_neighbors, n)
+    weights, indices = most_similar(lambda rows: dense(matrix[rows]), np.arange(n), count)
+    graph, slots = Neighbors(indices, weights), min(max(k, 3), n)
+    _, vectors = embed(graph, slots, Accuracy(slots, 0.1), sure=False)
+    return np.asarray(layout(graph, vectors, np.ones(n, bool), _FLAT))
+
+
 def eigenvalues(model: SCLD, ax: Any = None) -> Any:
     """The normalised graph's top eigenvalues. Well separated clusters each give one near 1.
 
@@ -112,16 +171,13 @@ def selection(model: SCLD, ax: Any = None) -> Any:
     kinds, rhos, scores = (model.scores_[name] for name in ("graph", "rho", "score"))
     reaches = model.scores_.get("reach", np.zeros(len(kinds), int))
     for name, placed in dict.fromkeys(zip(kinds, reaches > 0, strict=True)):
-        kind, rows = (
-            KINDS.get(name) or kind_of(model.graph_),
-            (kinds == name) & ((reaches > 0) == placed),
-        )
+        (colour, marker), rows = _LOOKS[name], (kinds == name) & ((reaches > 0) == placed)
         look = (
             {"fillstyle": "none", "ls": "", "label": f"{name}, with positions"}
             if placed
             else {"label": name}
         )
-        ax.plot(rhos[rows], scores[rows], color=kind.look[0], marker=kind.look[1], **look)
+        ax.plot(rhos[rows], scores[rows], color=colour, marker=marker, **look)
     chosen = (kinds == name_of(model.graph_)) & (rhos == model.rho_) & (reaches == model.reach_)
     ax.plot(model.rho_, scores[chosen][0], "ko", markersize=13, fillstyle="none", label="chosen")
     ax.set(title="Selection", xscale="log", xlabel="ρ", ylabel="score")

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import scld_jax as scld
+from experiments.common.padding import pad
 from scld_jax import baselines
 from scld_jax.baselines.lrsc import threshold
-from scld_jax.support.padding import pad
 
 X, LABELS = union(k=2, dim=2, d=8, size=6, noise=0.05)
 OFF_DIAGONAL = ~np.eye(12, dtype=bool)

@@ -112,6 +112,15 @@ def test_advice_fits_the_settings():
         assert "affine=True" not in str(caught[0].message)
 
 
+def test_strict_dtype_promotion_changes_nothing(key):
+    with jax.numpy_dtype_promotion("strict"):
+        graph = scld.angular_affinity(scld.solve(X, 1.0))
+        found = [scld.cluster(key, X, 3, 1.0).labels, scld.ncut(key, graph, 3)]
+        found += [scld.kmeans(key, graph, 3), SCLD(3, 1.0).fit_predict(X)]
+        assert [jax.jit(scld.clustering_error)(TRUTH, labels) for labels in found] == [0] * 4
+        assert jax.config.jax_numpy_dtype_promotion == "strict"
+
+
 def test_jax_types_are_taken(key):
     half, k = jnp.asarray(X, jnp.bfloat16), jnp.int32(3)
     assert_array_equal(SCLD(k).fit_predict(half), TRUTH)

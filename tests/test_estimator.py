@@ -2,6 +2,7 @@ import pickle
 import pickletools
 import warnings
 
+import anndata
 import jax
 import numpy as np
 import pandas
@@ -22,7 +23,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import scld_jax as scld
 from scld_jax import SCLD, ClusterWarning, clustering_error
 from scld_jax.fitting.subspaces import fit_subspaces
-from scld_jax.selection.model import RIDGE, Judge
+from scld_jax.selection.model import ClusterModel
 
 
 @pytest.fixture(autouse=True)
@@ -175,7 +176,7 @@ def test_margins_equal_refitting_without_each_point(width, xp):
 
     def density(i, cluster):
         A = X[(labels == cluster) & (np.arange(45) != i)]
-        shape = np.eye(20) + A.T @ A / RIDGE
+        shape = np.eye(20) + A.T @ A / 0.3
         spread = np.linalg.slogdet(shape)[1] / 2 + 10 * np.log(X[i] @ np.linalg.solve(shape, X[i]))
         return (np.log(len(A)) - spread) / 10
 
@@ -184,7 +185,8 @@ def test_margins_equal_refitting_without_each_point(width, xp):
         for i, own in enumerate(labels)
     ]
     padded = xp.asarray(np.pad(X, ((0, 0), (0, width - 20))))
-    assert_allclose(Judge(padded[None])(xp.asarray(labels), 3).margins.values, expected, atol=1e-4)
+    found = ClusterModel([padded], xp.ones(1), 0.3).assess(xp.asarray(labels), 3)
+    assert_allclose(found.margins, expected, atol=1e-4)
 
 
 NOISE = np.random.default_rng(0).normal(size=(120, 20))
@@ -267,3 +269,15 @@ def test_plots_show_the_fit():
     assert scld.plot.selection(model, axes[2]).lines[-1].get_xdata() == [model.rho_]
     with pytest.raises(ValueError, match="fixed rho"):
         scld.plot.selection(SCLD(3, 5.0, random_state=0).fit(X))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("convert", [np.asarray, scipy.sparse.csr_matrix])
+def test_an_anndata_object_stands_for_its_matrix(tmp_path, convert):
+    X, truth = union(noise=0.01)
+    anndata.AnnData(convert(X)).write_h5ad(tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    for given in (anndata.AnnData(convert(X)), backed, backed.X):
+        assert_array_equal(SCLD(3).fit(given).predict(given), truth)
+    with pytest.raises(ValueError, match="has no X"):
+        SCLD(3).fit(anndata.AnnData(obs=backed.obs))

@@ -21,7 +21,7 @@ from experiments import (
     synthetic,
     tracks,
 )
-from experiments.common import benchmarks, problems
+from experiments.common import benchmarks, problems, rivals
 from experiments.common.runner import Runner
 from scld_jax.datasets import Faces
 
@@ -167,23 +167,20 @@ def test_training_lowers_the_loss():
     assert learning.loss(trained, people) < learning.loss(start, people) / 2
 
 
-def test_a_videos_cuts_stay_in_one_half():
-    named = [problems.Problem(name, None, None, None) for name in ("a", "a_g12", "b", "b_g13", "c")]
-    split = [[p.name for p in half] for half in benchmarks.halves(named).values()]
-    assert split == [["a", "a_g12", "c"], ["b", "b_g13"]]
-
-
-def test_accuracy_reports_a_suite_beside_its_rivals(tmp_path, monkeypatch, capsys):
+def test_accuracy_reports_the_listed_sets_beside_their_rivals(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(benchmarks, "HARD", {})
-    (tmp_path / "suite").mkdir()
-    for seed, name in enumerate(("pie", "tr11")):
+    monkeypatch.setattr(rivals, "installed", lambda: {"k-means": rivals.Means})
+    lines = ["folder,name,field,image_shape", "suite,a,faces,", "wider,b,text,"]
+    (tmp_path / "sets.csv").write_text("\n".join(lines))
+    for seed, name in enumerate(("suite/a", "wider/b")):
         X, y = union(noise=0.02, seed=seed)
-        np.savez(tmp_path / "suite" / name, X=X, y=y)
-    flags = ["--seeds", "2", "--trials", "1", "--ablation"]
-    accuracy.main(["--data", str(tmp_path), "--out", str(tmp_path), *flags])
+        (tmp_path / name).parent.mkdir()
+        np.savez(tmp_path / name, X=X, y=y)
+    accuracy.main(["--data", str(tmp_path), "--out", str(tmp_path), "--trials", "1", "--ablation"])
     errors = {r["method"]: float(r["error"]) for r in read(tmp_path / "accuracy.csv")}
     assert errors["default"] == errors["no merging"] == 0 < errors["k-means"]
-    assert "Leaving whole fields out" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "Leaving whole fields out" in printed and "on wider: 0.0%" in printed
     assert (tmp_path / "accuracy.png").stat().st_size > 10_000
 
 

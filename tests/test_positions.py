@@ -5,11 +5,12 @@ import pandas
 import pytest
 from helpers import scene, subspace_points
 from matplotlib.figure import Figure
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import scld_jax as scld
 from examples.tracks import driving_scene
 from scld_jax import SCLD, ClusterWarning, clustering_error
+from scld_jax.support import checks
 
 ABA = np.repeat([0, 1, 0], 80)
 TIMES = np.arange(240)
@@ -56,6 +57,38 @@ def test_positions_have_no_units_and_the_choice_repeats():
     assert clustering_error(ABA, model.predict(X)) < 0.15
 
 
+DAYS = pandas.date_range("2021-03-01", periods=240, freq="D")
+MONTHS = np.arange("2000-01", "2020-01", dtype="datetime64[M]")
+HOURS = pandas.date_range("2021-03-25", periods=240, freq="h", tz="Europe/Paris")  # clocks change
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        HOURS,
+        HOURS.to_pydatetime(),
+        pandas.DataFrame({"time": HOURS}),
+        DAYS.date,
+        DAYS.to_period("D"),
+        (DAYS - DAYS[0]).to_pytimedelta(),
+        MONTHS,
+        np.arange(240).astype("timedelta64[Y]"),
+    ],
+)
+def test_every_kind_of_time_is_taken(times):
+    steps = np.diff(checks.positions(times, 240)[:, 0])
+    assert_allclose(steps, steps.mean(), rtol=0.1 if times is MONTHS else 1e-6)
+    assert steps.min() >= 3600
+
+
+@pytest.mark.parametrize("reach", [1, 2])
+def test_the_least_reach_includes_the_nearest_points(reach):
+    X = subspace_points(ABA, 0.23, signed=False)
+    labels = [SCLD(2, reach=r).fit_predict(X, positions=TIMES) for r in (reach, 3, 0)]
+    assert_array_equal(labels[0], labels[1])
+    assert clustering_error(ABA, labels[0]) <= clustering_error(ABA, labels[2])
+
+
 def test_positions_reach_the_points_that_are_not_landmarks():
     P, truth = scene(120, 144, field=30)
     X = subspace_points(truth, 0.3, signed=False)
@@ -71,6 +104,7 @@ def test_positions_reach_the_points_that_are_not_landmarks():
     [
         ({}, TIMES[1:], "one row for each of the 240 points"),
         ({}, np.where(TIMES == 4, np.nan, TIMES), r"positions\[4, 0\] is nan"),
+        ({}, [None, *DAYS.date[1:]], r"positions\[0, 0\] is nan"),
         ({}, ["a"] * 240, "numbers or dates"),
         ({"reach": 5}, None, "need positions"),
         ({"reach": -1}, TIMES, "reach must be"),

@@ -21,7 +21,11 @@ STORED = sorted(Path(__file__).with_name("stored").glob("*/*.pickle"))
 @pytest.fixture(params=STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def stored(request):
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
-        return pickle.loads(request.param.read_bytes())
+        record = pickle.loads(request.param.read_bytes())
+    # 0.1 measured the cleaned points, and 0.2 only the part that a kernel's anchors span.
+    model, first = record["model"], request.param.parent.name == "1774369"
+    wrong = model.kernel != "linear" or (first and model.cleaned_ is not None)
+    return {"extra": {}, "exact": not wrong} | record
 
 
 def test_a_stored_model_answers_as_it_did(stored):
@@ -29,13 +33,16 @@ def test_a_stored_model_answers_as_it_did(stored):
         assert_array_equal(model.predict(stored["new"]), stored["predicted"])
         assert model.affinity_matrix_.shape == (len(model.landmarks_),) * 2
         assert [len(basis) for basis in model.bases_] == model.dimensions_.tolist()
-        if model.cleaned_ is None:  # otherwise they were of the cleaned points, which was wrong
+        if stored["exact"]:
             assert model.score(stored["new"]) == pytest.approx(stored["score"])
             assert_allclose(model.residuals(stored["new"]), stored["residuals"])
 
 
 def test_a_stored_model_scores_the_observed_entries(stored):
     model, expected = stored["model"], []
+    if model.kernel != "linear":
+        assert model.score(stored["new"]) < stored["score"]
+        return
     _, owners, _, variances, noise, shares, unit = model._subspaces.values()
     for x, c in zip(stored["new"], stored["predicted"], strict=True):
         basis, seen = model.bases_[c], ~np.isnan(x)
@@ -46,12 +53,19 @@ def test_a_stored_model_scores_the_observed_entries(stored):
 
 
 def test_a_stored_model_prints_clones_draws_and_refits(stored):
-    model, axes = stored["model"], Figure().subplots(3)
+    model, axes = stored["model"], Figure().subplots(4)
     assert repr(model).startswith("SCLD(") and "penalty" not in repr(model)
     assert scld.plot.affinity(model, axes[0]).images and scld.plot.eigenvalues(model, axes[1]).lines
+    assert len(scld.plot.embedding(model, axes[3]).collections[0].get_offsets()) == len(
+        model.landmarks_
+    )
     if model.rho == "auto":
         assert scld.plot.selection(model, axes[2]).lines[-1].get_xdata() == [model.rho_]
-    again = clone(model).set_params(rho=model.rho_, graph=model.graph_).fit(stored["X"])
+    again = (
+        clone(model)
+        .set_params(rho=model.rho_, graph=model.graph_)
+        .fit(stored["X"], **stored["extra"])
+    )
     assert_array_equal(again.labels_, model.labels_)
 
 

@@ -121,6 +121,19 @@ def test_bad_points_carry_the_errors():
     assert clustering_error(truth[good], model.labels_[good]) == 0
 
 
+@pytest.mark.parametrize(("noise", "size", "holes"), [(0, 1, 0), (0.02, 1, 0), (0.01, 8, 0.05)])
+def test_good_points_are_left_as_they_were(noise, size, holes):
+    rng, (clean, _) = np.random.default_rng(1), union(d=30, size=40, noise=noise)
+    clean, bad = clean * rng.uniform(0.5, 2, (120, 1)), np.arange(120) % 10 == 0
+    X = np.where(bad[:, None], size * rng.normal(size=clean.shape) / 30**0.5, clean)
+    X[rng.random(X.shape) < holes] = np.nan
+    model, kept = SCLD(3, corruption="points", missing="complete").fit(X), ~np.isnan(X)
+    assert_array_equal(model.cleaned_[~bad][kept[~bad]], X[~bad][kept[~bad]])
+    assert relative(model.cleaned_[~bad], clean[~bad]) < 0.03
+    for point, label in zip(model.cleaned_[bad], model.labels_[bad], strict=True):
+        assert_allclose(model.bases_[label].T @ model.bases_[label] @ point, point, atol=1e-9)
+
+
 @pytest.mark.parametrize("settings", [{}, {"path": "landmarks", "n_landmarks": 120}])
 def test_the_estimator_completes_old_and_new_points_in_any_units(settings):
     clean, truth = union(k=4, d=60, size=32 if not settings else 60)

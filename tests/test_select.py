@@ -1,6 +1,7 @@
 """The label-free method as a function, and the stages that it shares with the estimator."""
 
 import ast
+import re
 from pathlib import Path
 
 import jax
@@ -12,13 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import make_circles
-from sklearn.metrics import adjusted_rand_score
 
 import scld_jax as scld
 from scld_jax import SCLD, Status
 from scld_jax.graph.merging import links, merged
-from scld_jax.graph.sparse import from_neighbors
-from scld_jax.selection.choice import agreement
+from scld_jax.graph.sparse import Neighbors
 from scld_jax.support.backend import largest
 
 X, TRUTH = union(noise=0.1)
@@ -35,9 +34,10 @@ def test_select_under_jit_and_vmap_equals_the_estimator(key):
     for i in range(2):
         model = SCLD(3).fit(trials[i])
         assert_array_equal(found.labels[i, :75], model.labels_)
-        assert found.graphs == tuple(model.scores_["graph"])
+        running = np.isfinite(found.scores[i])
+        assert_array_equal(np.array(found.graphs)[running], model.scores_["graph"])
         assert found.rho[i] == pytest.approx(model.rho_)
-        assert_allclose(found.rhos[i], model.scores_["rho"])
+        assert_allclose(found.rhos[i][running], model.scores_["rho"])
         assert found.scores[i].max() == pytest.approx(model.scores_["score"].max(), abs=0.03)
         assert_allclose(found.confidence[i, :75], model.confidence_, atol=0.1)
 
@@ -59,7 +59,8 @@ def test_select_takes_a_kernel_a_penalty_and_a_graph_in_float32(key):
 def test_select_takes_positions(key):
     points, truth = union(k=2, size=[160, 80], d=30, noise=0.25)
     order = np.r_[:80, 160:240, 80:160]
-    found = scld.select(key, points[order], 2, positions=np.arange(240), graph="dense")
+    with jax.enable_x64(False):  # where these times would all be one
+        found = scld.select(key, points[order], 2, positions=1.7e9 + np.arange(240), graph="dense")
     model = SCLD(2, graph="dense").fit(points[order], positions=np.arange(240))
     assert found.reaches[found.best] == model.reach_ > 0
     assert scld.clustering_error(truth[order], found.labels) < 0.03
@@ -93,14 +94,8 @@ def test_neighbours_multiply_like_their_dense_matrix(xp):
         np.zeros((30, 30)),
     )
     np.add.at(dense, (np.arange(30)[:, None], indices), weights)
-    graph = from_neighbors(xp.asarray(indices), xp.asarray(weights))
+    graph = Neighbors(xp.asarray(indices), xp.asarray(weights))
     assert_allclose(graph @ xp.eye(30), dense + dense.T)
-
-
-def test_agreement_is_the_mean_adjusted_rand_index():
-    partitions = np.random.default_rng(0).choice(4, (3, 50), p=[0.6, 0.2, 0.1, 0.1])
-    expected = [np.mean([adjusted_rand_score(a, b) for b in partitions]) for a in partitions]
-    assert_allclose(agreement(partitions, np.ones(3), 4), expected, atol=1e-6)
 
 
 def test_merging_joins_the_halves_of_a_cluster():
@@ -110,7 +105,7 @@ def test_merging_joins_the_halves_of_a_cluster():
 
 
 def test_imports_point_one_way():
-    order = "support penalties solver graph selection pipeline metrics baselines files datasets"
+    order = "support method penalties images solver graph selection pipeline metrics baselines files datasets"
     rank = {
         name: i for i, name in enumerate([*order.split(), "fitting", "estimator", "plot", "cli"])
     }
@@ -124,3 +119,9 @@ def test_imports_point_one_way():
                 and own in rank
             ):
                 assert rank[node.module.split(".")[1]] <= rank[own], (path, node.module)
+
+
+def test_only_the_backend_tells_numpy_from_jax():
+    for path in Path(scld.__file__).parent.rglob("*.py"):
+        if path.name not in ("backend.py", "metrics.py"):  # the error has two matching algorithms
+            assert not re.search(r" is (not )?j?np\b(?!\.)", path.read_text("utf-8")), path

@@ -30,10 +30,10 @@ def fit_twice(folder: str, name: str, settings: str) -> dict[str, float]:
 
 def fit_files(name: str, *paths: str) -> dict[str, float]:
     """Seconds in `fit` over all the files, the first call's set-up included."""
-    from experiments.common import fits, problems
+    from experiments.common import fits, problems, rivals
     from scld_jax import SCLD
 
-    make: Any = {"SCLD": SCLD, "scikit-learn": fits.Spectral}[name]
+    make: Any = {"SCLD": SCLD, "scikit-learn": rivals.Spectral}[name]
     loaded = (problems.labelled(Path(path)) for path in paths)
     rows = [fits.fit(make(problem.n_clusters, random_state=0), problem) for problem in loaded]
     return {"seconds": sum(row["seconds"] for row in rows), "peak": peak_gigabytes()}

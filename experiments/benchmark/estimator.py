@@ -9,7 +9,7 @@ from sklearn.cluster import SpectralClustering
 
 from experiments.benchmark.timing import Measurement, cold_fit, median_seconds
 from experiments.common import problems
-from experiments.common.benchmarks import HALVES, data_sets
+from experiments.common.benchmarks import HOPKINS, data_sets
 from experiments.common.fits import fit
 from scld_jax import SCLD
 
@@ -22,7 +22,7 @@ def _fit_each(trials: list[problems.Problem], settings: list[dict]) -> None:
 def auto(arguments: argparse.Namespace) -> Iterator[Measurement]:
     """The fixed fit is Algorithm 2, at the ρ that `graph="paper"` chooses."""
     for name, trials in data_sets(arguments.data).items():
-        automatic: list[dict] = [{"affine": name in HALVES}] * len(trials)
+        automatic: list[dict] = [{"affine": name == HOPKINS}] * len(trials)
         fixed = []
         for problem, chosen in zip(trials, automatic, strict=True):
             model = SCLD(problem.n_clusters, graph="paper", random_state=0, **chosen)

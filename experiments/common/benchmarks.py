@@ -1,50 +1,47 @@
 """The data on which the label-free method is measured."""
 
 import contextlib
-import re
+import csv
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from experiments.common import command, problems
 from experiments.common.problems import Problem
 
-HALVES = ("Hopkins, development half", "Hopkins, held-out half")
+HOPKINS = "Hopkins 155"
 HARD = {  # sizes, dimension, features, noise
     "dependent": ([40] * 8, 5, 12, 0.05),
     "unequal": ([600, 15, 15, 15], 3, 30, 0.08),
     "overlapping": ([100] * 5, 6, 9, 0.0),
 }
-FIELDS = {
-    "text": "basehock bbcsport classic3 reuters1200 tdt2 tr11",
-    "genes": "allaml lymphoma tox171",
-    "single cells": "buettner pollen worm_neuron",
-    "hyperspectral": "indian_pines_crop jasper_ridge salinas_a",
-    "digits": "mfeat_factors mnist_test optdigits pendigits semeion",
-    "faces": "ar10 notting_hill pie umist yale_a",
-}
 
 
-def field_of(name: str) -> str:
-    return next((field for field, names in FIELDS.items() if name in names.split()), "other")
+class Listed(NamedTuple):
+    """One of the real data sets, with its line of `sets.csv`."""
+
+    problem: Problem
+    folder: str
+    field: str
+    image_shape: tuple[int, ...]
 
 
-def suite(folder: Path | None) -> list[Problem]:
-    """Every set in the folder's `suite`, if it has one."""
-    with contextlib.suppress(FileNotFoundError):
-        return [problems.labelled(path) for path in problems.archives(folder, "suite")]
-    return []
-
-
-def halves(sequences: list[Problem]) -> dict[str, list[Problem]]:
-    """Alternate videos, by name. A video's cuts (`_g12`, …) stay with it."""
-    videos = [re.sub(r"_g\d\d$", "", sequence.name) for sequence in sequences]
-    places = np.unique(videos, return_inverse=True)[1]
-    return {
-        name: [s for s, place in zip(sequences, places, strict=True) if place % 2 == half]
-        for half, name in enumerate(HALVES)
-    }
+def listed(folder: Path | None) -> list[Listed]:
+    """Every set that the folder's `sets.csv` names, if it has one."""
+    if folder is None or not (folder / "sets.csv").exists():
+        return []
+    with (folder / "sets.csv").open(encoding="utf-8") as file:
+        return [
+            Listed(
+                problems.labelled(folder / line["folder"] / f"{line['name']}.npz"),
+                line["folder"],
+                line["field"],
+                tuple(int(side) for side in line["image_shape"].split("x") if side),
+            )
+            for line in csv.DictReader(file)
+        ]
 
 
 def data_sets(folder: Path | None) -> dict[str, list[Problem]]:
@@ -57,7 +54,7 @@ def data_sets(folder: Path | None) -> dict[str, list[Problem]]:
         print("No --data or SCLD_DATA, so this runs on synthetic problems only.")
         return found
     with contextlib.suppress(FileNotFoundError):
-        found |= halves(problems.hopkins155(folder))
+        found[HOPKINS] = problems.hopkins155(folder)
     with contextlib.suppress(FileNotFoundError):
         faces = command.yale(folder)
         everyone = problems.subjects(faces, np.unique(faces.labels).tolist())
@@ -66,7 +63,7 @@ def data_sets(folder: Path | None) -> dict[str, list[Problem]]:
     for name, load in (("ORL", problems.orl), ("USPS", problems.usps)):
         with contextlib.suppress(FileNotFoundError):
             found[name] = [load(folder)]
-    if len(found) == len(HARD) and not (folder / "suite").is_dir():
+    if len(found) == len(HARD) and not (folder / "sets.csv").exists():
         raise FileNotFoundError(f"{folder} holds no benchmark; check --data or SCLD_DATA.")
     return found
 

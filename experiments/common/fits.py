@@ -6,10 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.cluster import KMeans, SpectralClustering
 from sklearn.metrics import adjusted_rand_score
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, normalize
 from tqdm import tqdm
 
 import scld_jax as scld
@@ -44,25 +41,12 @@ def fit(model: Any, problem: Problem) -> Row:
     return row
 
 
-def _with_unit_rows(model: Any) -> Any:
-    return make_pipeline(FunctionTransformer(lambda X: normalize(X.astype(float))), model)
-
-
-def k_means(n_clusters: int, random_state: int) -> Any:
-    return _with_unit_rows(KMeans(n_clusters, n_init=3, random_state=random_state))
-
-
-class Spectral:
-    """scikit-learn's k-NN spectral clustering on unit rows, with its quicker solver if large."""
-
-    def __init__(self, n_clusters: int, random_state: int) -> None:
-        self.model = SpectralClustering(
-            n_clusters, affinity="nearest_neighbors", random_state=random_state
-        )
-
-    def fit_predict(self, X: Any) -> np.ndarray:
-        self.model.set_params(eigen_solver="lobpcg" if X.shape[0] > 3000 else None)
-        return _with_unit_rows(self.model).fit_predict(X)
+def fit_twice(model: Any, problem: Problem) -> Row:
+    """`fit`, and the percentage of labels that move when 2% of the rows are dropped."""
+    row, n = fit(model, problem), len(problem.rows)
+    kept = np.sort(np.random.default_rng(model.random_state).permutation(n)[: round(0.98 * n)])
+    fewer = Problem.whole(problem.name, problem.points[kept], model.labels_[kept])
+    return row | {"moved": fit(model, fewer)["error"]}
 
 
 def fit_all(
@@ -71,6 +55,7 @@ def fit_all(
     make: Callable[..., Any],
     problems: Sequence[Problem],
     seeds: Sequence[int],
+    measure: Callable[[Any, Problem], Row] = fit,
 ) -> list[Row]:
     """A row for each problem and seed, from `make(n_clusters, random_state=seed)`."""
     rows = []
@@ -79,6 +64,6 @@ def fit_all(
         for seed in seeds:
             key = journal.key(method, seed, problem.name, data)
             if not journal.get(key):
-                journal.add(key, fit(make(problem.n_clusters, random_state=seed), problem))
+                journal.add(key, measure(make(problem.n_clusters, random_state=seed), problem))
             rows.append(journal.get(key) | {"method": method, "seed": seed})
     return rows

@@ -10,10 +10,10 @@ import jax
 import numpy as np
 
 from experiments.common import command, paper
+from experiments.common.padding import Shape
 from scld_jax import datasets, read
 from scld_jax.files.matlab import read_variables
 from scld_jax.support.arrays import unit_rows
-from scld_jax.support.padding import Shape
 
 SUBJECT_GROUPS = (range(0, 10), range(10, 20), range(20, 30), range(30, 38))
 SUBJECTS_PER_TRIAL = (2, 3, 5, 8, 10)
@@ -115,9 +115,10 @@ def labelled(path: Path) -> Problem:
     return Problem.whole(path.stem, points.values, points.truth)
 
 
-def shuffled(problem: Problem, seed: int) -> Problem:
-    order = np.random.default_rng(seed).permutation(len(problem.rows))
-    return Problem.whole(problem.name, problem.points[order], problem.labels[order])
+def thinned(problem: Problem, most: int, seed: int) -> Problem:
+    """A sample of the points, if there are more than `most`."""
+    rows = np.sort(np.random.default_rng(seed).permutation(len(problem.rows))[:most])
+    return Problem.whole(problem.name, problem.points[rows], problem.labels[rows])
 
 
 def noisy_subspaces(

@@ -12,11 +12,11 @@ import numpy as np
 from tqdm import tqdm
 
 import scld_jax as scld
+from experiments.common.compiling import quick_jit
 from experiments.common.journal import Journal
+from experiments.common.padding import Shape, pad, plan_shapes
 from experiments.common.problems import Problem
-from scld_jax.support.compiling import quick_jit
 from scld_jax.support.loop import failed
-from scld_jax.support.padding import Shape, pad, plan_shapes
 
 
 class Task(NamedTuple):

@@ -1,37 +1,21 @@
-"""The label-free method with one part left out. The library has no switches, so these patch it."""
+"""The label-free method with one part left out, or with one number changed."""
 
-from collections.abc import Callable
-from typing import Any
-from unittest import mock
+from scld_jax import Method
 
-from scld_jax.graph.kinds import KINDS
-from scld_jax.selection import choice, partitions, refine
-
-
-def _unweighted(term: str) -> Callable[[], Any]:
-    return lambda: mock.patch.dict(choice.WEIGHTS, {term: (0.0, 0.0)})
-
-
-def _untried(kind: str) -> Callable[[], Any]:
-    return lambda: mock.patch.dict(KINDS, {kind: KINDS[kind]._replace(levels=())})
-
-
-def _skipped(module: Any, step: str) -> Callable[[], Any]:
-    """For the steps that take a partition second, and return a better one."""
-    return lambda: mock.patch.object(module, step, lambda _, partition, *__: partition)
-
-
-WITHOUT: dict[str, Callable[[], Any]] = {
-    **{
-        f"no {term} term": _unweighted(term)
-        for term in ("balance", "shortfall", "agreement", "sampled")
-    },
-    "no dense graphs": _untried("dense"),
-    "no sharp graphs": _untried("sharp"),
-    "no neighbour graphs": _untried("neighbors"),
-    "no centred graphs": _untried("centred"),
-    "no merging": lambda: mock.patch.object(partitions, "_FINENESS", ()),
-    "no polishing": _skipped(partitions, "polished"),
-    "no reassigning": _skipped(refine, "reassign"),
-    "no dissolving": _skipped(refine, "dissolve"),
+WITHOUT = {
+    "no layout": Method(layout_rounds=0),
+    "no merging": Method(pieces=(1,)),
+    "no polishing": Method(polishing_rounds=0),
+    "no averaging": Method(temperature=1e-4),
+    "no weighting": Method(temperature=1e4),
+    "no balance": Method(balance=0),
+    "one centred graph": Method(centred_dimensions=(1,)),
+    "no unsigned graph": Method(unsigned_dimensions=()),
+    "no dense graphs": Method(dense_dimensions=()),
+    "no refining": Method(subspace_margin=1e4),
 }
+CHANGED = {
+    "degree 2": Method(degree=2),
+    "degree 4.5": Method(degree=4.5, most_neighbors=30),
+}
+DESIGNS = WITHOUT | CHANGED

@@ -8,7 +8,8 @@ from scld_jax.solver.shrinkage import shrink_entries
 from scld_jax.solver.solution import Solution, flag_failure, symmetric_solution
 from scld_jax.solver.spectrum import factor
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide, keep_rows
+from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide
+from scld_jax.support.backend import keep_rows
 from scld_jax.support.loop import Status, iterate, reachable, unless_stalled
 
 _SETTLED = 0.5  # of the threshold, which is the most that a step can move an error

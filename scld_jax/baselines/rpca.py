@@ -9,7 +9,8 @@ from jaxtyping import Array, Float, Int
 from scld_jax.solver.shrinkage import shrink_entries, shrink_singular_values
 from scld_jax.solver.spectrum import factor
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_rows
+from scld_jax.support.arrays import Data, Mask, Scalar, as_float
+from scld_jax.support.backend import keep_rows
 from scld_jax.support.loop import iterate, reachable
 
 

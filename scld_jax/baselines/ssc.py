@@ -9,16 +9,8 @@ from jaxtyping import Array, Float, Int
 from scld_jax.graph.affinity import symmetric_affinity
 from scld_jax.solver.shrinkage import shrink_entries
 from scld_jax.support import checks
-from scld_jax.support.arrays import (
-    Data,
-    Mask,
-    Scalar,
-    as_float,
-    divide,
-    keep_pairs,
-    keep_rows,
-    with_diagonal,
-)
+from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide, keep_pairs, with_diagonal
+from scld_jax.support.backend import keep_rows
 from scld_jax.support.loop import iterate, unless_stalled
 
 _SLIDING = 0.5  # of the ℓ1 penalty's slope

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from scld_jax import __version__
-from scld_jax.graph.kinds import KINDS
-from scld_jax.solver.kernels import NAMES
+from scld_jax.graph import kinds
+from scld_jax.solver import kernels
 
 
 def _auto_or(kind: Callable[[str], Any], noun: str) -> Callable[[str], Any]:
@@ -99,8 +99,8 @@ def parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("method (as in scld_jax.SCLD)").add_argument
     add("--rho", type=_auto_or(float, "number"), default="auto", help="default: auto")
-    add("--graph", choices=("auto", *KINDS), default="auto")
-    add("--kernel", choices=NAMES, default="linear")
+    add("--graph", choices=kinds.NAMES, default="auto")
+    add("--kernel", choices=kernels.NAMES, default="linear")
     add("--sequence", action="store_true", help="the rows are in time order")
     add(
         "--reach", type=_reach, default="auto", metavar="N", help="of positions, in points; 0: none"

@@ -119,13 +119,15 @@ def _write_cleaned(path: Path, points: Points, cleaned: np.ndarray) -> None:
 def _draw(path: Path, points: Points, model: Any) -> None:
     from matplotlib.figure import Figure
 
-    panels: list[Any] = [scld.plot.affinity, scld.plot.eigenvalues]
+    panels: list[Any] = [scld.plot.embedding, scld.plot.affinity, scld.plot.eigenvalues]
     if model.tracks:
         panels = [lambda model, axes: scld.plot.tracks(model, dense(points.values), axes)]
     elif points.positions is not None and points.positions.shape[1] <= 2:
         picture = scld.plot.timeline if points.positions.shape[1] == 1 else scld.plot.label_map
         panels = [lambda model, axes: picture(model, points.positions, axes)]
-    widths = [1.0, 1.0] if len(panels) > 1 else [1.8]
+    widths = [1.0] if len(panels) > 1 else [1.8]
+    if len(panels) == 1:
+        panels.append(scld.plot.embedding)
     if "score" in model.scores_:
         panels.append(scld.plot.selection)
     if model.counts_:

@@ -1,19 +1,26 @@
-"""Assigning points that were not in the graph: new ones, and all but the landmarks."""
+"""The cluster model in a form that is stored, for points that were not in the graph."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.selection.frame import Frame
-from scld_jax.selection.model import Model
-from scld_jax.support.arrays import Block
+from scld_jax.selection.model import density
+from scld_jax.solver.spectrum import principal_axes
+from scld_jax.support.arrays import Data, Matrix, divide, squared_lengths, unit_rows
 from scld_jax.support.backend import namespace
+from scld_jax.support.labels import memberships
+
+_MAX_AXES = 32
 
 
 class Classifier(NamedTuple):
-    """The map from a point to its row of M = V√Z, and the fields of the cluster `Model` there."""
+    """The map from a point to its row of M = V√Z, and the main axes of each cluster there.
+
+    With B = axes[owners == c], cluster c has the shape S = (I − BᵀB)⁻¹.
+    """
 
     origin: Float[np.ndarray, "d"]
     unit: float
@@ -21,28 +28,59 @@ class Classifier(NamedTuple):
     shift: Float[np.ndarray, "r"]  # the image of the affine constant
     axes: Float[np.ndarray, "total r"]
     owners: Int[np.ndarray, "total"]
-    biases: Float[np.ndarray, "k"]
+    biases: Float[np.ndarray, "k"]  # the logarithm of size / √det S
 
     @classmethod
     def unfitted(cls, frame: Frame, whitening: Float[np.ndarray, "lifted r"]) -> "Classifier":
         d, nothing = len(whitening) - frame.constant, np.empty(0)
         origin, shift = np.zeros(d) if frame.origin is None else frame.origin, whitening[d:].sum(0)
-        return cls(origin, float(frame.unit), whitening[:d], shift, nothing, nothing, nothing)
+        return cls(
+            np.asarray(origin),
+            float(frame.unit),
+            whitening[:d],
+            shift,
+            nothing,
+            nothing,
+            nothing,
+        )
 
-    def rows(self, X: Any) -> Float[Block, "n r"]:
+    def rows(self, X: Matrix) -> Float[Data, "n r"]:
         centred = X if hasattr(X, "toarray") else X - self.origin[None, :]  # sparse is not affine
         return (centred / self.unit) @ self.whitening + self.shift[None, :]
 
     def fitted(
-        self, rows: Float[np.ndarray, "n r"], labels: np.ndarray, k: int, jobs: Jobs
+        self, rows: Float[np.ndarray, "n r"], labels: np.ndarray, ridge: float, jobs: Jobs
     ) -> "Classifier":
-        return self._replace(**Model.fit(rows, labels, k, jobs.__call__)._asdict())
+        k, seen = labels.max() + 1, rows.any(axis=1)
+        groups = [unit_rows(rows[(labels == cluster) & seen]) for cluster in range(k)]
+        axes, biases = zip(*jobs(lambda group: _main_axes(group, ridge), groups), strict=True)
+        owners = np.repeat(np.arange(k), [len(part) for part in axes])
+        return self._replace(axes=np.concatenate(axes), owners=owners, biases=np.array(biases))
 
-    def densities(self, rows: Float[Block, "n r"]) -> Float[Block, "n k"]:
-        return Model(self.axes, self.owners, self.biases).densities(rows)
+    def densities(self, rows: Float[Data, "n r"]) -> Float[Data, "n k"]:
+        xp, owned = namespace(rows), memberships(self.owners, len(self.biases))
+        explained = divide((rows @ self.axes.T) ** 2 @ owned, squared_lengths(rows)[:, None])
+        return density(
+            xp.maximum(1 - explained, 1e-12), -2 * self.biases[None, :], 1, rows.shape[1]
+        )
 
 
-def best_of(densities: Float[Block, "n k"]) -> tuple[Int[Block, "n"], Float[Block, "n"]]:
+def _main_axes(members: Float[Data, "m r"], ridge: float) -> tuple[Float[Data, "p r"], float]:
+    """S with its lesser eigenvalues averaged, which is cheaper to apply and fits less noise."""
+    m, r = members.shape
+    if not m:
+        return members, np.log(0.5)
+    values, vectors = principal_axes(members)
+    # Keep an axis while it is above average, and above the Marchenko–Pastur edge of the rest.
+    tails = np.append(np.cumsum(values[::-1])[::-1], 0)
+    rest, edge = tails / np.maximum(r - np.arange(len(tails)), 1), (1 + np.sqrt(r / m)) ** 2
+    stands_out = values > np.maximum(edge * np.minimum(rest[:-1], 2 * rest[1:]), rest[0])
+    kept = min(int(np.cumprod(stands_out).sum()), _MAX_AXES, r - 1)
+    ratios = (rest[kept] + ridge) / (values[:kept] + ridge)
+    return vectors[:kept] * np.sqrt(1 - ratios)[:, None], np.log(ratios).sum() / 2 + np.log(m)
+
+
+def best_of(densities: Float[Data, "n k"]) -> tuple[Int[Data, "n"], Float[Data, "n"]]:
     """Each point's best cluster, and its margin over the next."""
     xp, labels = namespace(densities), densities.argmax(axis=1)
     others = xp.where(labels[:, None] == xp.arange(densities.shape[1])[None, :], -np.inf, densities)

@@ -8,13 +8,14 @@ from jaxtyping import Float
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
-from scld_jax.selection.search import scored_rows
+from scld_jax.fitting.subspaces import Subspaces, projections
+from scld_jax.selection.search import sampled_rows
 from scld_jax.solver import robust
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.penalty import Penalty
 from scld_jax.solver.spectrum import Spectrum, spectrum_of
 from scld_jax.support import checks
-from scld_jax.support.arrays import dense
+from scld_jax.support.arrays import Data, dense, divide
 from scld_jax.support.loop import Status
 
 # For points of total length 1: the last keeps directions down to a thousandth of that.
@@ -22,6 +23,7 @@ _RHOS = np.geomspace(1, 1e6, 21)
 _HELD_OUT, _PATIENCE, _SLACK = 0.1, 6, 1.25
 _POOR = 0.5  # the relative error on held-out entries beyond which a cleaning is not to be trusted
 _TOL, _MAX_ROUNDS = 0.05, 300
+_STRAY, _EXACT = 3, 1e-6  # times the median residual; and a share of a length that is rounding
 _GAINS = GainCurve.of(Penalty())
 
 
@@ -54,7 +56,7 @@ class Cleaner(NamedTuple):
     def scaled(self, points: Float[np.ndarray, "n d"]) -> Float[np.ndarray, "n d"]:
         return (points - self.origin) / self.unit
 
-    def restored(self, cleaned: np.ndarray, points: np.ndarray) -> Float[np.ndarray, "n d"]:
+    def restored(self, cleaned: Data, points: np.ndarray) -> Float[np.ndarray, "n d"]:
         """In the points' units, with every entry that was not changed exactly as it was."""
         return np.where(cleaned == self.scaled(points), points, cleaned * self.unit + self.origin)
 
@@ -83,9 +85,13 @@ def fit_cleaner(
     trial, rho, error = (None, _RHOS[-1], 0.0) if untried else _best_trial(cleaner, scaled)
     if corruption or np.isnan(points).any():
         result = cleaner.run(scaled, rho, resume=trial)
-        scaled, rho, doubt = result.points, result.rho, _doubt(result, error, corruption)
+        scaled, rho, doubt = (
+            np.asarray(result.points),
+            result.rho,
+            _doubt(result, error, corruption),
+        )
     axes, squares, _, _ = spectrum_of(scaled.T)
-    cleaner = cleaner._replace(axes=axes, squares=squares, rho=float(rho))
+    cleaner = cleaner._replace(axes=np.asarray(axes), squares=np.asarray(squares), rho=float(rho))
     return cleaner, cleaner.restored(scaled, points), doubt
 
 
@@ -98,7 +104,7 @@ def _best_trial(cleaner: Cleaner, scaled: np.ndarray) -> tuple[robust.Cleaning, 
     hidden.flat[np.random.default_rng(0).choice(seen, int(_HELD_OUT * len(seen)), False)] = True
     holed, truth = np.where(hidden, np.nan, scaled), scaled[hidden]
 
-    def size(errors: np.ndarray) -> float:
+    def size(errors: Data) -> float:
         if not errors.any():
             return 0.0
         robustly = np.median(np.abs(errors[truth != 0])) if truth.any() else 0.0
@@ -160,7 +166,7 @@ def clean_all(
     """The cleaner that some of the landmarks teach, all of X cleaned, and any doubts."""
     if not (settings.complete or settings.corruption):
         return None, None, []
-    rows = landmarks[scored_rows(len(landmarks))]
+    rows = landmarks[sampled_rows(len(landmarks), settings.method)]
     points = dense(take_finite(X, rows, nan=settings.complete))
     present = ~np.isnan(points).all(axis=1)
     if present.sum() < max(settings.n_clusters or 0, 2):
@@ -172,7 +178,7 @@ def clean_all(
         taught, settings.affine, settings.corruption, settings.tracks
     )
     whole = len(rows) == X.shape[0]
-    cleaned = points.copy() if whole else clean_rows(cleaner, X, settings.complete, jobs)
+    cleaned = np.full(X.shape, np.nan) if whole else clean_rows(cleaner, X, settings.complete, jobs)
     cleaned[rows[present]] = some
     doubts = [doubt] if doubt and not settings.tracks else []  # tracks can do without it
     if len(empty := np.flatnonzero(np.isnan(cleaned[:, 0]))):
@@ -181,3 +187,29 @@ def clean_all(
             f"{empty[0]} (counting from 0)."
         )
     return cleaner, cleaned, doubts
+
+
+def with_good_points_restored(
+    X: Any, subspaces: Subspaces, labels: np.ndarray, residuals: np.ndarray, jobs: Jobs
+) -> Float[np.ndarray, "n d"]:
+    """X as it is, but with gaps filled and bad points moved onto their subspaces.
+
+    Cleaning whole points shrinks the good ones too, which does not change their directions much,
+    and so not their labels. Once the subspaces are known, the bad points can be told from them.
+    """
+
+    def lengths(block: Any, part: slice) -> np.ndarray:
+        centred = (dense(block) - subspaces.offsets[labels[part]]) / subspaces.unit
+        return np.linalg.norm(np.nan_to_num(centred), axis=1) * subspaces.unit
+
+    # Noise may be the same for all points, or grow with their length; a bad one exceeds both.
+    shares, real = divide(residuals, map_blocks(lengths, X, jobs)), labels >= 0
+    bad = residuals > _STRAY * np.median(residuals[real])
+    bad &= shares > max(_STRAY * np.median(shares[real]), _EXACT)
+
+    def one_block(block: Any, part: slice) -> np.ndarray:
+        given = dense(block)
+        replaced = bad[part, None] | np.isnan(given)
+        return np.where(replaced, projections(subspaces, given, labels[part]), given)
+
+    return map_blocks(one_block, X, jobs)

@@ -4,13 +4,14 @@ import numpy as np
 
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.ncut import embed
+from scld_jax.graph.sparse import degrees
 from scld_jax.selection.candidates import Candidate
 from scld_jax.selection.count import gaps, shuffled
-from scld_jax.selection.partitions import Source, build
 from scld_jax.selection.search import Result
+from scld_jax.selection.source import Source
 
 _DISCONNECTED = 1e-6  # a Laplacian eigenvalue this small is a separate piece
-_CLEAR_GAP, _GAP_FLOOR = np.log(2), 0.02
+_REASSURING_GAP, _GAP_FLOOR = np.log(2), 0.02
 _CLEAR_MARGIN = 0.5  # chance gives less
 _SELF_LOOP_SHARE = 0.8
 _CHANCE_SHARE = 0.75  # a cut must be under this share of the cut in shuffled data
@@ -20,21 +21,24 @@ _TOSS_UP = 0.01
 def partition_doubt(
     source: Source, result: Result, chosen: Candidate, members: np.ndarray, untried: list[str]
 ) -> str | None:
-    """What is wrong and what to do about it, or None. `untried` are settings that might help."""
-    values, rho = result.eigenvalues, result.rhos[result.best]
+    """What is wrong with the leader's graph and what to do, or None.
+
+    `untried` are settings that might help.
+    """
+    values, rho = result.eigenvalues, result.rhos[result.leader]
     k = len(values) - 1
-    if gaps(values, _GAP_FLOOR)[k - 1] > _CLEAR_GAP:
+    if gaps(values, _GAP_FLOOR)[k - 1] > _REASSURING_GAP:
         return None
     if chosen.graph == "paper":
-        assert result.graph is not None
-        degrees = result.graph.sum(axis=1)
-        lonely = np.median(1 / degrees[degrees > 0]) > _SELF_LOOP_SHARE
+        assert result.graphs
+        sums = degrees(result.graphs[result.leader])
+        lonely = np.median(1 / sums[sums > 0]) > _SELF_LOOP_SHARE
         start = f"The graph is degenerate: at rho={rho:g},"
-        if lonely and rho * source.spectrum.values.max() < 1:
+        if lonely and rho * source.spectra[0].values.max() < 1:
             return f"{start} the points have no weight in Z. Raise rho, or use rho='auto'."
         if lonely:
             return f"{start} points are linked only to themselves. Lower rho, or use rho='auto'."
-        if degrees.mean() > 0.8 * len(degrees):
+        if sums.mean() > 0.8 * len(sums):
             return f"{start} all points look alike. Raise rho, or use rho='auto'."
     # Points on a curve have their own few neighbours, whatever the clusters.
     if 1 - values[k] < _DISCONNECTED and (chosen.graph == "paper" or result.margins.min() > 1):
@@ -44,7 +48,7 @@ def partition_doubt(
         )
     if 1 - values[k - 1] < _DISCONNECTED or result.margins.mean() > _CLEAR_MARGIN or chosen.reach:
         return None
-    graph = build(shuffled(source), chosen.graph, rho, k, members)
+    graph = shuffled(source).graph(chosen.graph, rho, k, members)
     by_chance, _ = embed(graph, k, Accuracy(0, values=k), sure=False)
     if np.mean(1 - values[1:k]) > _CHANCE_SHARE * np.mean(1 - by_chance[1:]):
         return (
@@ -77,7 +81,9 @@ def count_doubt(table: dict[str, np.ndarray], ranked: np.ndarray, max_clusters: 
             f"{max_clusters} allows only {ranked[0]}. Raise max_clusters."
         )
     close = [str(k) for k in ranked[1:4] if scores[k - 1] > scores[ranked[0] - 1] - _TOSS_UP]
-    if ranked[0] == 1 and table["gap"][widest] > _CLEAR_GAP:  # modularity overlooks small clusters
+    if (
+        ranked[0] == 1 and table["gap"][widest] > _REASSURING_GAP
+    ):  # modularity overlooks small clusters
         close = close or [str(widest + 1)]
     if close:
         return (

@@ -6,14 +6,15 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Float, Int
 
-from scld_jax.selection.search import scored_rows
 from scld_jax.solver.kernels import Kernel, between
 from scld_jax.solver.spectrum import gram_eigenpairs
 from scld_jax.support import checks, memory
-from scld_jax.support.arrays import dense, squared_lengths
+from scld_jax.support.arrays import Matrix, dense, squared_lengths
 
 _SMALL = 2**21  # entries; a sparse matrix with no more is quicker dense
 _FAINTEST = 1e-12  # of the largest eigenvalue; fainter directions would magnify rounding
+_ROUNDING = 1e-9  # of a squared length in a kernel's space
+_CHUNK = 64  # rows whose kernel matrix is made for the sake of its diagonal
 
 
 class Features(NamedTuple):
@@ -24,14 +25,25 @@ class Features(NamedTuple):
     kernel: Kernel = "linear"
     anchors: Any = None  # the points that a kernel compares each row with
     weights: Float[np.ndarray, "anchors r"] | None = None  # Nyström's map from those products
+    length: float | None = None  # a precomputed kernel's k(x, x), if that is the same for all
 
     @classmethod
-    def fit(cls, X: Any, points: Any, rows: np.ndarray, kernel: Kernel, affine: bool) -> "Features":
-        """`points` are the `rows` of X that are in the graph."""
+    def fit(
+        cls,
+        X: Any,
+        points: Any,
+        rows: np.ndarray,
+        anchors: np.ndarray,
+        kernel: Kernel,
+        affine: bool,
+    ) -> "Features":
+        """`points` are the `rows` of X that are in the graph; a kernel uses their `anchors`."""
         if kernel == "linear" and not scipy.sparse.issparse(points):
             return cls()
         if kernel == "precomputed":
-            found = cls(columns=rows[scored_rows(len(rows))])
+            own = X.diagonal()
+            same = np.allclose(own, own[0], rtol=1e-6, atol=0)
+            found = cls(columns=rows[anchors], length=float(own[0]) if same else None)
         elif scipy.sparse.issparse(points) and not callable(kernel):
             used = np.union1d(X.indices if scipy.sparse.issparse(X) else points.indices, [0])
             size = len(rows) * len(used)
@@ -42,34 +54,60 @@ class Features(NamedTuple):
             found = cls(sparse=scipy.sparse.issparse(points))
         if kernel == "linear":
             return found
-        anchors = found(points[scored_rows(len(rows))])
-        found = found._replace(kernel=kernel, anchors=None if kernel == "precomputed" else anchors)
-        gram = found._products(anchors)
+        chosen = found(points[anchors])
+        found = found._replace(kernel=kernel, anchors=None if kernel == "precomputed" else chosen)
+        gram = found._products(points[anchors])
         checks.inner_products(gram)
         values, vectors = gram_eigenpairs(gram)
         kept = max(np.count_nonzero(values > _FAINTEST * values[0]), 1)
         return found._replace(weights=vectors[:, :kept] / np.sqrt(values[:kept] + 1e-300))
 
-    def __call__(self, block: Any) -> Any:
-        rows = block if self.columns is None else block[:, self.columns]
-        rows = rows if self.sparse else dense(rows)
-        return rows if self.weights is None else self._products(rows) @ self.weights
+    def __call__(self, block: Matrix) -> Matrix:
+        return self._used(block) if self.weights is None else self._products(block) @ self.weights
 
-    def _products(self, rows: Any) -> Float[np.ndarray, "m anchors"]:
-        products = rows if self.anchors is None else between(self.kernel, rows, self.anchors)
+    def _used(self, block: Matrix) -> Matrix:
+        rows = block if self.columns is None else block[:, self.columns]
+        return rows if self.sparse else dense(rows)
+
+    def _products(self, block: Matrix) -> Float[np.ndarray, "m anchors"]:
+        rows, anchors = self._used(block), self.anchors
+        if anchors is not None and self.columns is not None:
+            # To a distance, all the columns that the anchors never used are one more.
+            rows = np.column_stack([rows, self._in_unused_columns(block) ** 0.5])
+            anchors = np.pad(anchors, ((0, 0), (0, 1)))
+        products = rows if anchors is None else between(self.kernel, rows, anchors)
         return np.asarray(dense(products), float)
 
     @property
     def drops_columns(self) -> bool:
         return self.columns is not None and self.weights is None
 
-    def unseen(self, block: Any) -> Any:
-        """Each row's squared length in the columns that the fitted points never used."""
-        if not self.drops_columns:
-            return 0.0
+    @property
+    def is_whole(self) -> bool:
+        """The coordinates hold all of a row."""
+        return self.columns is None and self.weights is None
+
+    def unseen(self, block: Matrix, points: Matrix, lengths: np.ndarray | None = None) -> Any:
+        """Each row's squared length outside these coordinates, in which it is `points`.
+
+        `lengths` are the rows' own values of a precomputed kernel, where those are known.
+        """
+        if self.weights is None:
+            return self._in_unused_columns(block) if self.drops_columns else 0.0
+        whole = self._lengths(block) if lengths is None else lengths
+        rest = whole - squared_lengths(points)
+        return np.where(rest > _ROUNDING * whole, rest, 0)
+
+    def _lengths(self, block: Matrix) -> Any:
+        if not callable(self.kernel):
+            return 1.0 if self.kernel == "rbf" else self.length or 0.0
+        parts = (self._used(block[i : i + _CHUNK]) for i in range(0, block.shape[0], _CHUNK))
+        return np.concatenate([between(self.kernel, part, part).diagonal() for part in parts])
+
+    def _in_unused_columns(self, block: Matrix) -> Float[np.ndarray, "m"]:
         outside = np.ones(block.shape[1])
         outside[self.columns] = 0
-        return squared_lengths(block * outside[None, :])
+        return np.asarray(squared_lengths(block * outside[None, :]))
 
     def restored(self, vectors: Float[np.ndarray, "m used"], d: int) -> Float[np.ndarray, "m d"]:
         """Vectors with X's own columns again. A kernel's coordinates have no such form."""

@@ -1,32 +1,32 @@
-"""A whole fit: clean, search on the landmarks, model the clusters, and label every point.
+"""A whole fit: sample, clean, factor, search, model the clusters, and label every point.
 
-On the exact path every point is a landmark.
+On the exact path every point is a landmark. Arrays of row numbers always count the rows of X.
 """
 
 import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
-from scld_jax.fitting import landmarks, neighborhoods
-from scld_jax.fitting.choosing import Choice, choose, doubts
+from scld_jax.fitting import neighborhoods
+from scld_jax.fitting.choice import Choice, choose
 from scld_jax.fitting.classifier import best_of
-from scld_jax.fitting.cleaning import Cleaner, clean_all
-from scld_jax.fitting.factored import Factored, factored, windowed
+from scld_jax.fitting.cleaning import Cleaner, clean_all, with_good_points_restored
 from scld_jax.fitting.features import Features
 from scld_jax.fitting.jobs import Jobs
-from scld_jax.fitting.predictor import Predictor
-from scld_jax.fitting.rows import take_finite
+from scld_jax.fitting.landmarks import Sampler
+from scld_jax.fitting.predictor import Predictor, ViewModel, densities, refitted
+from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.subspaces import fit_subspaces
-from scld_jax.fitting.tracks import windows_for
+from scld_jax.fitting.spectra import spectra_of
+from scld_jax.fitting.subspaces import Subspaces, fit_subspaces
+from scld_jax.fitting.views import Batch, Rows
 from scld_jax.graph.positions import tree_of
-from scld_jax.selection.candidates import candidates
-from scld_jax.selection.choice import confidence
+from scld_jax.selection.search import sampled_rows
 from scld_jax.support import sharding
-from scld_jax.support.arrays import dense
-from scld_jax.support.labels import first_copies, largest_for_unplaced, shared_by_copies
+from scld_jax.support.backend import first_copies
+from scld_jax.support.labels import renumber
 
 
 class Fit(NamedTuple):
@@ -40,90 +40,145 @@ class Fit(NamedTuple):
     doubts: list[str]
 
 
-class _Rows(NamedTuple):
-    """X after any cleaning, in the coordinates that the fit works in."""
+class _Taught(NamedTuple):
+    """The clusters' models, and the labelled points that they were fitted to."""
 
-    usable: Any
-    present: Bool[np.ndarray, "n"]  # False for a row with no value
-    features: Features
-
-    def __call__(self, some: Int[np.ndarray, "m"]) -> Any:
-        return self.features(take_finite(self.usable, some, nan=not self.present.all()))
+    models: list[ViewModel]
+    batch: Batch
+    labels: Int[np.ndarray, "m"]
+    settled: tuple[np.ndarray, np.ndarray] | None  # all the labels and margins, if already known
 
 
 def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs) -> Fit:
-    n, rng = X.shape[0], np.random.default_rng(seed)
-    rows, sampled = landmarks.sample(rng, n, settings.n_landmarks), settings.n_landmarks < n
     tree = None if positions is None else tree_of(positions)
-    if tree and sampled:
-        rows = neighborhoods.paired(tree, rows)
+    sampler = Sampler.of(X, seed, settings, jobs)
+    drawn = sampler.landmarks(settings.n_landmarks, tree)
 
-    cleaner, cleaned, notes = clean_all(X, rows, settings, jobs)
-    usable = X if cleaned is None else cleaned
-    present = np.ones(n, bool) if cleaned is None else ~np.isnan(cleaned[:, 0])
-    rows = rows[present[rows]]
-    given = take_finite(usable, rows)
-    features = Features.fit(usable, given, rows, settings.kernel, settings.affine)
-    points, read = features(given), _Rows(usable, present, features)
+    cleaner, cleaned, notes = clean_all(X, drawn, settings, jobs)
+    landmarks = drawn if cleaned is None else drawn[~np.isnan(cleaned[drawn, 0])]
+    rows = Rows(X, cleaned, _features(X if cleaned is None else cleaned, landmarks, settings))
+    batch = rows.batch(landmarks)
 
-    data = factored(points, settings, n / len(rows) if sampled else 1, not tree, jobs)
-    places = tree and neighborhoods.places_of(tree, rows, data, read.__call__, settings)
-    searched, tried = _in_windows(X, rows, points, data, settings) or (data, settings.candidates)
-    choice = choose(searched, tried, places, seed, settings, jobs)
-    labels = _labels(choice, data, points, None if tree else first_copies(given), jobs)
-    notes += doubts(choice, int(labels.max()) + 1, settings)
+    spectra = spectra_of(rows, landmarks, batch, tree, settings, jobs)
+    copies = first_copies(batch.cleaned) if tree is None else np.arange(len(landmarks))
+    choice = choose(spectra, copies, seed, settings, jobs)
 
-    predictor = _predictor(choice, data, labels, features, cleaner, jobs)
-    if sampled:
-        extra = landmarks.larger_sample(rng, n, points)
-        known = np.union1d(rows, extra[present[extra]])
-        points, labels = read(known), _spread(labels, rows, n)[known]
-        smooth = (
-            neighborhoods.smoother(tree, choice.winner.reach, jobs) if choice.winner.reach else None
-        )
-        predictor, labels, settled = landmarks.carry_over(
-            predictor, usable, known, points, labels, smooth, jobs
-        )
+    labels = _numbered_by_row(choice.labels, landmarks)
+    models = spectra.models(labels, choice.counted.value, jobs)
+    first = _Taught(models, batch, labels, None)
+    if settings.n_landmarks < X.shape[0]:
+        pupils = sampler.pupils(landmarks, batch.points)
+        taught = _beyond_sample(first, rows, landmarks, pupils, tree, choice.reach, settings, jobs)
     else:
-        if not (choice.in_graph.all() or choice.winner.reach):
-            # Refitting is a surer guide to the points outside the graph than the search's guess.
-            predictor, labels = landmarks.refit(
-                predictor, points, np.where(choice.in_graph, labels, -1), jobs
-            )
-        known, settled = rows, (_spread(labels, rows, n), np.zeros(n))
+        taught = _beyond_graph(first, X.shape[0], landmarks, choice, settings, jobs)
+    subspaces = _subspaces(taught, rows.features, cleaner, spectra.span, settings, jobs)
+    predictor = Predictor(rows.features, cleaner, taught.models, subspaces)
 
-    subspaces = fit_subspaces(
-        features(take_finite(X, known, nan=True)) if cleaner else points,
-        labels,
+    if settings.shard:
+        _require_agreement(taught.labels, X.shape)
+    lengths = X.diagonal() if settings.kernel == "precomputed" else None
+    found: Any = predictor.assign(
+        X, cleaned, jobs, shard=settings.shard, given=taught.settled, lengths=lengths
+    )
+    if settings.corruption == "points":
+        cleaned = with_good_points_restored(X, subspaces, found.labels, found.residuals, jobs)
+    trust = _confidence(found.labels, found.margins, landmarks, choice)
+    doubts = notes + choice.doubts
+    return Fit(found.labels, found.residuals, trust, landmarks, choice, predictor, cleaned, doubts)
+
+
+def _features(X: Any, landmarks: np.ndarray, settings: Settings) -> Features:
+    anchors = sampled_rows(len(landmarks), settings.method)
+    points = take_finite(X, landmarks)
+    return Features.fit(X, points, landmarks, anchors, settings.kernel, settings.affine)
+
+
+def _numbered_by_row(labels: Int[np.ndarray, "m"], rows: np.ndarray) -> Int[np.ndarray, "m"]:
+    """The clusters of these rows, numbered in the order in which they appear in X."""
+    order = np.argsort(rows)
+    return np.asarray(renumber(labels[order], int(labels.max()) + 1))[np.argsort(order)]
+
+
+def _beyond_graph(
+    first: _Taught, n: int, landmarks: np.ndarray, choice: Choice, settings: Settings, jobs: Jobs
+) -> _Taught:
+    """All the points were searched, but a dense graph may have held only some of them."""
+    models, batch, labels, _ = first
+    if (choice.places < 0).any() and not choice.reach:
+        # Refitting is a surer guide to the others than the search's guess.
+        known = np.where(choice.places >= 0, labels, -1)
+        models, labels = refitted(models, batch, known, settings.method.ridge, jobs)
+    return _Taught(models, batch, labels, (_spread(labels, landmarks, n), np.zeros(n)))
+
+
+def _beyond_sample(
+    first: _Taught,
+    rows: Rows,
+    landmarks: np.ndarray,
+    pupils: np.ndarray,
+    tree: Any,
+    reach: int,
+    settings: Settings,
+    jobs: Jobs,
+) -> _Taught:
+    """Refit on the `pupils`. With a reach, no row can tell its label alone, so label them all."""
+    smooth = neighborhoods.smoother(tree, reach, jobs) if reach else None
+    present = rows.present
+
+    def by_neighborhood(models: list[ViewModel]) -> tuple[np.ndarray, np.ndarray]:
+        def one_block(block: Any, part: slice) -> np.ndarray:
+            cleaned = None if rows.cleaned is None else rows.cleaned[part]
+            batch = Batch.of(block, cleaned, rows.features)
+            return densities(models, [model.rows(batch) for model in models]).astype(np.float32)
+
+        assert smooth
+        labels, margins = best_of(smooth(np.nan_to_num(map_blocks(one_block, rows.X, jobs))))
+        return np.where(present, labels, -1), np.asarray(margins)
+
+    known = by_neighborhood(first.models)[0] if smooth else np.full(len(present), -1)
+    known[landmarks] = first.labels
+    chosen = pupils[present[pupils]]
+    batch = rows.batch(chosen)
+    models, labels = refitted(first.models, batch, known[chosen], settings.method.ridge, jobs)
+    return _Taught(models, batch, labels, by_neighborhood(models) if smooth else None)
+
+
+def _subspaces(
+    taught: _Taught,
+    features: Features,
+    cleaner: Cleaner | None,
+    span: int,
+    settings: Settings,
+    jobs: Jobs,
+) -> Subspaces:
+    given, _, points = taught.batch
+    return fit_subspaces(
+        features(given) if cleaner else points,
+        taught.labels,
         affine=settings.affine,
-        rank=data.span,
-        cleaned=points if cleaner else None,
+        rank=span,
+        cleaned=np.asarray(points) if cleaner else None,
         threshold=cleaner.threshold if cleaner else 0.0,
         jobs=jobs,
     )
-    predictor = predictor._replace(subspaces=subspaces)
-    digest = zlib.crc32(np.append(labels, X.shape).tobytes())
-    if settings.shard and not sharding.same_everywhere(digest):
+
+
+def _require_agreement(labels: np.ndarray, shape: tuple[int, int]) -> None:
+    if not sharding.same_everywhere(zlib.crc32(np.append(labels, shape).tobytes())):
         raise ValueError("The processes disagree; give each the same data and the same settings.")
-    found = predictor.assign(X, cleaned, jobs, shard=settings.shard, given=settled)
-    trust = confidence(found.margins) if sampled else _spread(choice.confidence, rows, n)
-    trust = np.where(found.labels < 0, 0, trust)
-    return Fit(found.labels, found.residuals, trust, rows, choice, predictor, cleaned, notes)
 
 
-def _predictor(
-    choice: Choice,
-    whole: Factored,
-    labels: np.ndarray,
-    features: Features,
-    cleaner: Cleaner | None,
-    jobs: Jobs,
-) -> Predictor:
-    """Still without its subspaces, which need the labels that it gives."""
-    model, windows = (labels, choice.source.curve, choice.counted.value, jobs), choice.data.windows
-    by_window = list(zip(windows, choice.data.classifiers(*model), strict=True)) if windows else []
-    blank: Any = None
-    return Predictor(features, cleaner, whole.classifiers(*model)[0], by_window, blank)
+def _confidence(
+    labels: np.ndarray, margins: np.ndarray, landmarks: np.ndarray, choice: Choice
+) -> Float[np.ndarray, "n"]:
+    """A streamed point has only a margin. It gets the confidence of the same rank among the
+    landmarks', so that the scale is the same on both paths."""
+    real = labels >= 0
+    if len(landmarks) == real.sum():
+        return np.where(real, _spread(choice.confidence, landmarks, len(labels)), 0)
+    finite = np.nan_to_num(np.where(real, margins, 0))
+    levels = np.quantile(finite[real], np.linspace(0, 1, len(landmarks)))
+    return np.where(real, np.interp(finite, levels, np.sort(choice.confidence)), 0)
 
 
 def _spread(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarray:
@@ -131,29 +186,3 @@ def _spread(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarra
     full = np.full(n, -1, values.dtype)
     full[rows] = values
     return full
-
-
-def _in_windows(
-    X: Any, rows: np.ndarray, completed: np.ndarray, whole: Factored, settings: Settings
-) -> tuple | None:
-    """The factorisation and the candidates, for tracks that are to be cut into windows."""
-    if not settings.tracks or settings.graph not in ("auto", "windows"):
-        return None
-    tracks = dense(take_finite(X, rows, nan=True))
-    if not (windows := windows_for(tracks, completed, forced=settings.graph == "windows")):
-        return None
-    tried = candidates(("windows",), one_rho=bool(settings.rho))
-    return windowed(tracks, windows, settings, whole.weight), tried
-
-
-def _labels(
-    choice: Choice, whole: Factored, points: Any, copies: np.ndarray | None, jobs: Jobs
-) -> np.ndarray:
-    """A label for each landmark, also for those that have no place in the graph."""
-    labels, k = choice.result.labels[choice.data.rows], choice.counted.value
-    if choice.data.windows and (labels < 0).any():  # too short for a window, so taken as completed
-        (classifier,) = whole.classifiers(labels, choice.source.curve, k, jobs)
-        guesses, _ = best_of(classifier.densities(classifier.rows(points)))
-        labels = np.where(labels < 0, guesses, labels)
-    labels = largest_for_unplaced(labels, np.ones(len(labels), bool), k)
-    return shared_by_copies(labels, np.arange(len(labels)) if copies is None else copies, k, k)

@@ -1,11 +1,19 @@
 """Running a fit's independent jobs side by side, with a progress bar if one is wanted."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 from tqdm import tqdm
+
+
+@contextlib.contextmanager
+def jax_settings() -> Iterator[None]:
+    """Those that a fit runs under, whatever the caller's are."""
+    with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 class Jobs(NamedTuple):
@@ -18,7 +26,7 @@ class Jobs(NamedTuple):
 
     def __call__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         def run(item: Any) -> Any:
-            with jax.enable_x64(True):  # the setting belongs to a thread
+            with jax_settings():  # they belong to a thread
                 return function(item)
 
         def collect(results: Any) -> list[Any]:

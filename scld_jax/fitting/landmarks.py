@@ -1,70 +1,57 @@
-"""Choosing the landmarks, and carrying their labels over to all the other points."""
+"""Sampling: the points that go into the search, and the points that the model then learns from."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
-from scld_jax.fitting.classifier import best_of
+from scld_jax.fitting import neighborhoods
 from scld_jax.fitting.jobs import Jobs
-from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.rows import map_blocks
+from scld_jax.fitting.settings import Settings
+from scld_jax.selection.factoring import sorting_keys
+from scld_jax.support.arrays import Matrix, dense
 
-_SAMPLE_ROWS, _SAMPLE_ENTRIES = 30_000, 2e7
-_REFITS = 2
-
-
-def sample(rng: np.random.Generator, n: int, size: int) -> Int[np.ndarray, "size"]:
-    return np.arange(n) if size >= n else np.sort(rng.choice(n, size, replace=False))
+_PUPILS, _PUPIL_ENTRIES = 30_000, 2e7
 
 
-def larger_sample(rng: np.random.Generator, n: int, points: Any) -> Int[np.ndarray, "m"]:
-    """The rows that the landmarks' model is refitted on. `points` are the landmarks."""
-    return sample(
-        rng, n, min(_SAMPLE_ROWS, int(_SAMPLE_ENTRIES * points.shape[0] / max(points.size, 1)))
-    )
+class Sampler(NamedTuple):
+    """It draws rows by their place in the `order` of their values, and returns them so."""
 
+    order: Int[np.ndarray, "n"]
+    rng: np.random.Generator
 
-def refit(
-    predictor: Predictor, points: Any, known: np.ndarray, jobs: Jobs
-) -> tuple[Predictor, np.ndarray]:
-    """Label the points that are not `known`, and fit again. The known keep every cluster alive."""
-    classifier = predictor.classifier
-    rows = classifier.rows(points)
-    for _ in range(_REFITS):
-        labels = np.where(known >= 0, known, best_of(classifier.densities(rows))[0])
-        classifier = classifier.fitted(rows, labels, len(classifier.biases), jobs)
-    return predictor._replace(classifier=classifier), labels
+    @classmethod
+    def of(cls, X: Any, seed: int, settings: Settings, jobs: Jobs) -> "Sampler":
+        """Algorithm 2 takes the rows as they come."""
 
+        def keys(block: Matrix, _: slice) -> Any:
+            block = np.nan_to_num(dense(block)) if settings.complete else block
+            return sorting_keys(block, settings.kernel == "precomputed")
 
-def carry_over(
-    predictor: Predictor,
-    X: Any,
-    rows: Int[np.ndarray, "m"],
-    points: Any,
-    known: Int[np.ndarray, "m"],
-    smooth: Callable[[np.ndarray], np.ndarray] | None,
-    jobs: Jobs,
-) -> tuple[Predictor, np.ndarray, tuple[np.ndarray, np.ndarray] | None]:
-    """`refit` on the `points` in these `rows` of X.
+        order = (
+            np.arange(X.shape[0]) if settings.is_paper else np.argsort(map_blocks(keys, X, jobs))
+        )
+        return cls(order, np.random.default_rng(seed))
 
-    With `smooth`, also the labels and margins of all of X, which then no row can tell alone.
-    """
-    if smooth:
-        known = np.where(known >= 0, known, _smoothed_labels(predictor, X, smooth, jobs)[0][rows])
-    predictor, labels = refit(predictor, points, known, jobs)
-    return predictor, labels, _smoothed_labels(predictor, X, smooth, jobs) if smooth else None
+    def landmarks(self, size: int, tree: Any) -> Int[np.ndarray, "m"]:
+        """With a `tree` of positions, half of a sample lies next to the other half."""
+        rows = self._draw(size)
+        if tree is None or len(rows) == len(self.order):
+            return rows
+        return self._union(rows[::2], neighborhoods.partners(tree, rows[::2]))
 
+    def pupils(self, landmarks: Int[np.ndarray, "m"], points: Matrix) -> Int[np.ndarray, "more"]:
+        """The landmarks, whose values are `points`, and as many more rows as are cheap to hold."""
+        affordable = int(_PUPIL_ENTRIES * len(landmarks) / max(points.size, 1))
+        return self._union(landmarks, self._draw(min(_PUPILS, affordable)))
 
-def _smoothed_labels(
-    predictor: Predictor, X: Any, smooth: Callable[[np.ndarray], np.ndarray], jobs: Jobs
-) -> tuple[np.ndarray, np.ndarray]:
-    """Labels and margins, from densities that are averaged over each point's neighbourhood."""
+    def _draw(self, size: int) -> Int[np.ndarray, "size"]:
+        if size >= len(self.order):
+            return self.order
+        return self.order[np.sort(self.rng.choice(len(self.order), size, replace=False))]
 
-    def one_block(block: Any, _: slice) -> np.ndarray:
-        return predictor.densities(predictor.features(block), None).astype(np.float32)
-
-    densities = map_blocks(one_block, X, jobs)
-    labels, margins = best_of(smooth(np.nan_to_num(densities)))
-    return np.where(np.isnan(densities[:, 0]) & bool(predictor.cleaner), -1, labels), margins
+    def _union(self, *parts: np.ndarray) -> Int[np.ndarray, "m"]:
+        chosen = np.zeros(len(self.order), bool)
+        chosen[np.concatenate(parts)] = True
+        return self.order[chosen[self.order]]

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 from jaxtyping import Float, Int
 
 from scld_jax.fitting.classifier import Classifier, best_of
@@ -10,42 +11,66 @@ from scld_jax.fitting.cleaning import Cleaner, clean_rows
 from scld_jax.fitting.features import Features
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import map_blocks, map_sharded, take_finite
-from scld_jax.fitting.subspaces import Subspaces, log_likelihoods, residuals
+from scld_jax.fitting.subspaces import (
+    Subspaces,
+    log_likelihoods,
+    residuals,
+    residuals_of_whole_rows,
+)
+from scld_jax.fitting.views import Batch, View, Whole, table_of
 from scld_jax.selection.model import pooled
-from scld_jax.solver.windows import Window
-from scld_jax.support.arrays import Block
+from scld_jax.support.arrays import Data, Matrix
+from scld_jax.support.backend import keep_rows
+
+_REFITS = 2
+
+
+class ViewModel(NamedTuple):
+    view: View
+    weight: float
+    classifier: Classifier
+
+    def rows(self, batch: Batch) -> Float[np.ndarray, "m r"]:
+        """The rows of V√Z; zero for a point that the view does not see."""
+        table = table_of(self.view, batch, False)
+        return keep_rows(self.classifier.rows(table.points), table.seen)
+
+
+def densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
+    """From each model's `rows`."""
+    each = [model.classifier.densities(rows) for model, rows in zip(models, views, strict=True)]
+    seen, weights = [rows.any(axis=1) for rows in views], [model.weight for model in models]
+    return np.asarray(pooled(np.array(each), np.array(seen), np.array(weights)))
+
+
+def refitted(
+    models: list[ViewModel], batch: Batch, known: Int[np.ndarray, "m"], ridge: float, jobs: Jobs
+) -> tuple[list[ViewModel], Int[np.ndarray, "m"]]:
+    """Label the points that are not `known`, and fit again. The known keep every cluster alive."""
+    views = [model.rows(batch) for model in models]
+    for _ in range(_REFITS):
+        labels = np.where(known >= 0, known, densities(models, views).argmax(axis=1))
+        models = [
+            model._replace(classifier=model.classifier.fitted(rows, labels, ridge, jobs))
+            for model, rows in zip(models, views, strict=True)
+        ]
+    return models, labels.astype(np.int32)
 
 
 class Assignment(NamedTuple):
-    labels: Int[np.ndarray, "n"]  # −1 for a row with no value
-    margins: Float[np.ndarray, "n"]
-    residuals: Float[np.ndarray, "n"]
+    labels: Int[Data, "n"]  # −1 for a row with no value
+    margins: Float[Data, "n"]
+    residuals: Float[Data, "n"]
 
 
 class Predictor(NamedTuple):
     features: Features
     cleaner: Cleaner | None
-    classifier: Classifier
-    windows: list[
-        tuple[Window, Classifier]
-    ]  # for tracks; they overrule `classifier` where they see
+    models: list[ViewModel]
     subspaces: Subspaces
 
     def cleaned(self, X: Any, complete: bool, jobs: Jobs) -> Float[np.ndarray, "n d"] | None:
         return clean_rows(self.cleaner, X, complete, jobs) if self.cleaner else None
-
-    def densities(self, points: Any, cleaned: np.ndarray | None) -> Float[np.ndarray, "m k"]:
-        """For a block that has been through `features`."""
-        rows = self.classifier.rows(points if cleaned is None else cleaned)
-        found = self.classifier.densities(rows)
-        if not self.windows:
-            return found
-        views = [classifier.rows(window.features(points)) for window, classifier in self.windows]
-        each = [pair[1].densities(view) for pair, view in zip(self.windows, views, strict=True)]
-        seen: Any = np.array([view.any(axis=1) for view in views])
-        in_a_window = seen.any(axis=0)
-        found[in_a_window] = pooled(np.array(each), seen)[in_a_window]
-        return found
 
     def assign(
         self,
@@ -55,26 +80,27 @@ class Predictor(NamedTuple):
         *,
         shard: bool = False,
         given: tuple[np.ndarray, np.ndarray] | None = None,
+        lengths: np.ndarray | None = None,
     ) -> Assignment:
-        """One pass over the rows. With `given` labels and margins, only for the residuals."""
+        """One pass over the rows. With `given` labels and margins, only for the residuals.
 
-        def one_block(block: Any, part: slice) -> Assignment:
-            points = self.features(block)
-            if given:
-                labels, margins = given[0][part], given[1][part]
-            else:
-                labels, margins = self._labels(points, None if cleaned is None else cleaned[part])
-            distances = residuals(self.subspaces, points, labels)
-            if cleaned is None:  # NaN is then a fault, not a missing entry
-                distances[np.isnan(points.sum(axis=1))] = np.nan
-            return Assignment(
-                labels, margins, np.hypot(distances, self.features.unseen(block) ** 0.5)
-            )
+        `lengths` is the diagonal of a precomputed kernel.
+        """
 
-        if shard and not given and cleaned is None and not self.features.drops_columns:
-            found = map_sharded(
-                _assign_traced, (self.classifier, self.subspaces), X, self.features.__call__
-            )
+        def one_block(block: Matrix, part: slice) -> Assignment:
+            if cleaned is None and not np.isfinite(_entries(block).sum()):
+                take_finite(X, np.arange(X.shape[0])[part])
+            batch = Batch.of(block, None if cleaned is None else cleaned[part], self.features)
+            labels, margins = (given[0][part], given[1][part]) if given else self._labels(batch)
+            points = batch.points if cleaned is None else self.features(block)
+            unseen = self.features.unseen(block, points, None if lengths is None else lengths[part])
+            distances = np.hypot(residuals(self.subspaces, points, labels), unseen**0.5)
+            return Assignment(labels, margins, distances)
+
+        plain = self.features.is_whole and [type(model.view) for model in self.models] == [Whole]
+        if shard and plain and not given and cleaned is None:
+            model = self.models[0].classifier, self.subspaces
+            found = map_sharded(_assign_traced, model, X, self.features.__call__)
         else:
             found = map_blocks(one_block, X, jobs)
         if len(spoiled := np.flatnonzero(~np.isfinite(found.residuals))):
@@ -84,28 +110,32 @@ class Predictor(NamedTuple):
             )
         return found
 
-    def _labels(self, points: Any, cleaned: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        labels, margins = best_of(self.densities(points, cleaned))
-        if cleaned is not None:
-            labels[np.isnan(cleaned[:, 0])] = -1
-        return labels, margins
+    def _labels(self, batch: Batch) -> tuple[Any, Any]:
+        views = [model.rows(batch) for model in self.models]
+        labels, margins = best_of(densities(self.models, views))
+        return np.where(np.isnan(batch.cleaned.sum(axis=1)), -1, labels), margins
 
     def mean_log_likelihood(self, X: Any, cleaned: np.ndarray | None, jobs: Jobs) -> float:
-        labels = self.assign(X, cleaned, jobs).labels
+        labels = np.asarray(self.assign(X, cleaned, jobs).labels)
         if (labels < 0).all():
             raise ValueError("X has no value to score; every entry is missing.")
         # Features that the fitted points never used still count, as noise.
         left_out = (X.shape[1] - self.subspaces.axes.shape[1]) * self.features.drops_columns
         each = np.log(2 * np.pi * self.subspaces.noise) / 2 + np.log(self.subspaces.unit)
 
-        def one_block(block: Any, part: slice) -> np.ndarray:
-            points, unseen = self.features(block), self.features.unseen(block)
+        def one_block(block: Matrix, part: slice) -> np.ndarray:
+            points = self.features(block)
+            unseen = self.features.unseen(block, points)
             return log_likelihoods(self.subspaces, points, labels[part], unseen)
 
         found = map_blocks(one_block, X, jobs) - left_out * each[labels]
         return float(found[labels >= 0].mean())
 
 
-def _assign_traced(model: tuple[Classifier, Subspaces], X: Float[Block, "n d"]) -> Assignment:
+def _entries(block: Any) -> np.ndarray:
+    return block.data if scipy.sparse.issparse(block) else block
+
+
+def _assign_traced(model: tuple[Classifier, Subspaces], X: Float[Data, "n d"]) -> Assignment:
     labels, margins = best_of(model[0].densities(model[0].rows(X)))
-    return Assignment(labels, margins, residuals(model[1], X, labels))
+    return Assignment(labels, margins, residuals_of_whole_rows(model[1], X, labels))

@@ -29,16 +29,18 @@ def take(X: Any, index: Any) -> Any:
 
 def take_finite(X: Any, index: Int[np.ndarray, "m"], nan: bool = False) -> Any:
     """These rows, which must be finite. `nan` allows NaN."""
-    block = take(X, slice(None) if len(index) == X.shape[0] else index)
+    block = take(X, index)
     values = block.data if scipy.sparse.issparse(block) else block
     bad = np.isinf(values) if nan else ~np.isfinite(values)
     if bad.any():
-        first = bad.argmax()
         if scipy.sparse.issparse(block):
-            row, column = np.searchsorted(block.indptr, first, "right") - 1, block.indices[first]
+            rows, columns = (part[bad] for part in block.tocoo().coords)
         else:
-            row, column = np.unravel_index(first, bad.shape)
-        raise NotFiniteError(int(index[row]), int(column), float(values.flat[first]))
+            rows, columns = np.nonzero(bad)
+        first = index[rows].argmin()
+        raise NotFiniteError(
+            int(index[rows[first]]), int(columns[first]), float(values[bad][first])
+        )
     return block
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse
 
 from scld_jax import penalties
-from scld_jax.graph.kinds import Choice
+from scld_jax.graph.kinds import GraphOption
+from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
-from scld_jax.selection.search import DENSE_UP_TO
+from scld_jax.selection.search import sampled_rows
 from scld_jax.solver import kernels
 from scld_jax.solver.penalty import Penalty, bind
 from scld_jax.solver.robust import Corruption
@@ -25,7 +26,7 @@ class Settings(NamedTuple):
     n_clusters: int | None
     max_clusters: int
     rho: float | None
-    graph: Choice
+    graph: GraphOption
     candidates: tuple[Candidate, ...]
     penalty: Penalty
     kernel: kernels.Kernel
@@ -36,6 +37,7 @@ class Settings(NamedTuple):
     complete: bool
     corruption: Corruption
     shard: bool
+    method: Method
 
     @property
     def is_paper(self) -> bool:
@@ -55,11 +57,11 @@ def settings_for(model: Any, X: Any, placed: bool) -> Settings:
     checks.cluster_slots(k or 1, None, n)
     _check_combinations(model, X, placed)
 
-    graph = model.graph
+    graph, method = model.graph, method_of(model.method)
     if rho and graph == "auto" and not placed and not model.tracks:
         graph = "paper"
     tried = checked_candidates(
-        graph, model.reach, placed=placed, one_rho=bool(rho), tracks=model.tracks
+        graph, model.reach, method, placed=placed, one_rho=bool(rho), tracks=model.tracks
     )
     m, asked = _landmarks(model, n, k, graph == "paper" or callable(graph))
     if m < n:  # landmarks are not each other's neighbours
@@ -83,6 +85,7 @@ def settings_for(model: Any, X: Any, placed: bool) -> Settings:
         complete=model.missing == "complete" or bool(model.tracks),
         corruption=model.corruption,
         shard=model.shard,
+        method=method,
     )
     _require_memory(X, settings)
     return settings
@@ -137,7 +140,7 @@ def _require_memory(X: Any, settings: Settings) -> None:
     (n, d), m = X.shape, settings.n_landmarks
     cleans = settings.complete or settings.corruption
     entries = X.nnz * m / n if scipy.sparse.issparse(X) and not cleans else m * d
-    graph = 45 * (m if settings.everyone else min(m, DENSE_UP_TO)) ** 2
+    graph = 45 * (m if settings.everyone else len(sampled_rows(m, settings.method))) ** 2
     points, per_point = 40 * entries + 8000 * m, 40 + 16 * d * bool(cleans)
     if graph > max(points, per_point * n):
         remedy = "Use path='landmarks'." if m == n else "Lower n_landmarks."

@@ -8,17 +8,20 @@ from scld_jax import penalties
 from scld_jax.fitting.classifier import Classifier
 from scld_jax.fitting.cleaning import Cleaner
 from scld_jax.fitting.features import Features
-from scld_jax.fitting.predictor import Predictor
+from scld_jax.fitting.predictor import Predictor, ViewModel
 from scld_jax.fitting.subspaces import Subspaces
-from scld_jax.solver.windows import Window
+from scld_jax.fitting.views import FALLBACK, VIEWS
 
 
 def as_state(predictor: Predictor) -> dict[str, Any]:
+    names = {kind: name for name, kind in VIEWS.items()}
     return {
         "_features": predictor.features._asdict(),
         "_cleaner": predictor.cleaner._asdict() if predictor.cleaner else None,
-        "_classifier": predictor.classifier._asdict(),
-        "_windows": [[part._asdict() for part in pair] for pair in predictor.windows],
+        "_views": [
+            (names[type(view)], view._asdict(), weight, classifier._asdict())
+            for view, weight, classifier in predictor.models
+        ],
         "_subspaces": predictor.subspaces._asdict(),
     }
 
@@ -27,17 +30,35 @@ def as_predictor(state: dict[str, Any]) -> Predictor:
     return Predictor(
         Features(**state["_features"]),
         Cleaner(**state["_cleaner"]) if state["_cleaner"] else None,
-        Classifier(**state["_classifier"]),
-        [(Window(**window), Classifier(**model)) for window, model in state["_windows"]],
+        [
+            ViewModel(VIEWS[name](**view), weight, Classifier(**classifier))
+            for name, view, weight, classifier in state["_views"]
+        ],
         Subspaces(**state["_subspaces"]),
     )
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     """A state of any release, as this one has it."""
-    if "penalty" in state:
-        return state
-    # Version 1. It has no confidence, and the points to compute one from are gone.
+    if "penalty" not in state:
+        state = _from_version_1(state)
+    return state if "method" in state else _from_version_2(state)
+
+
+def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Its one classifier, and those of any windows, become a list of views."""
+    state = state | {"method": None}
+    if "labels_" in state:
+        whole, windows = state.pop("_classifier"), state.pop("_windows")
+        state["_views"] = [
+            ("whole", {}, FALLBACK if windows else 1.0, whole),
+            *(("window", window, 1.0, classifier) for window, classifier in windows),
+        ]
+    return state
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It has no confidence, and the points to compute one from are gone."""
     state = state | {
         "penalty": penalties.logdet,
         "kernel": "linear",

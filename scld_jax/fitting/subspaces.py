@@ -8,9 +8,8 @@ from jaxtyping import Bool, Float, Int
 from scld_jax.fitting.dimension import ROUNDING, dimension
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.solver.spectrum import spectrum_of
-from scld_jax.support.arrays import Block, spread_order, squared_lengths, unit_rows
-from scld_jax.support.backend import namespace
-from scld_jax.support.labels import first_copies
+from scld_jax.support.arrays import Data, spread_order, squared_lengths, unit_rows
+from scld_jax.support.backend import first_copies
 
 _TRIMS = 3
 _MOST_MEMBERS = 384  # of a cluster that also has more features; the cost is cubic in the lesser
@@ -93,7 +92,7 @@ def _fit_one(
         offset = members.mean(axis=0) if affine else np.zeros(d)
         centred = members - offset if affine else members
         vectors, values, _, _ = spectrum_of(centred)
-        p = dimension(values[values > ROUNDING * values[0]], m - affine, rank, d, most)
+        p = dimension(np.asarray(values[values > ROUNDING * values[0]]), m - affine, rank, d, most)
         if holes is not None:  # an axis that lies mostly in filled entries is only their error
             axes = unit_rows(vectors[:, :p].T @ centred)
             in_holes = np.sum((vectors[:, :p].T ** 2 @ holes) * axes**2, axis=1)
@@ -134,18 +133,37 @@ def _project(
     return squares, (coefficients, normal), seen.sum(axis=1)
 
 
-def residuals(subspaces: Subspaces, X: Any, labels: Int[Block, "n"]) -> Float[Block, "n"]:
+def residuals(subspaces: Subspaces, X: Any, labels: Int[np.ndarray, "n"]) -> Float[np.ndarray, "n"]:
     """Each point's distance from its cluster's subspace, over the entries that are observed."""
     axes, owners, offsets, _, _, _, unit = subspaces
-    if namespace(X) is not np:  # a traced block cannot be split by label
-        centred = (X - offsets[labels]) / unit
-        along = (centred @ axes.T) * (labels[:, None] == owners[None, :])
-        return squared_lengths(centred - along @ axes) ** 0.5 * unit
     squares, X = np.zeros(len(labels)), X / unit
     for cluster in np.unique(labels[labels >= 0]):
         rows = labels == cluster
         squares[rows] = _project(X[rows], offsets[cluster] / unit, axes[owners == cluster])[0]
     return squares**0.5 * unit
+
+
+def projections(
+    subspaces: Subspaces, X: Float[np.ndarray, "n d"], labels: np.ndarray
+) -> Float[np.ndarray, "n d"]:
+    """The point of each row's subspace that is nearest to its observed entries."""
+    axes, owners, offsets, _, _, _, unit = subspaces
+    found = np.full(X.shape, np.nan)
+    for cluster in np.unique(labels[labels >= 0]):
+        rows, basis, offset = labels == cluster, axes[owners == cluster], offsets[cluster]
+        coefficients = _project(X[rows] / unit, offset / unit, basis)[1][0]
+        found[rows] = offset + unit * coefficients @ basis
+    return found
+
+
+def residuals_of_whole_rows(
+    subspaces: Subspaces, X: Float[Data, "n d"], labels: Int[Data, "n"]
+) -> Float[Data, "n"]:
+    """`residuals` for dense rows with no gap. It does not split them by label, so it traces."""
+    axes, owners, offsets, _, _, _, unit = subspaces
+    centred = (X - offsets[labels]) / unit
+    along = (centred @ axes.T) * (labels[:, None] == owners[None, :])
+    return squared_lengths(centred - along @ axes) ** 0.5 * unit
 
 
 def log_likelihoods(

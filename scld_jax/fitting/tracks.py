@@ -1,19 +1,55 @@
-"""Tracks are clustered whole if their completion is believable, and otherwise in windows."""
+"""Point tracks, a few frames at a time.
 
-from typing import Any
+Over a whole clip, perspective bends a rigid motion out of its affine subspace, and few tracks are
+seen throughout. Between two frames its epipolar and homography constraints are linear in the
+products of the homogeneous coordinates. So a window's features are those nine products for its
+first and last frame, and the plain coordinates in between.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from scld_jax.solver.windows import Window, windows_of
+from scld_jax.support.arrays import unit_rows
 
+FRAMES = 5
 _BELIEVABLE = 1.3  # the factor by which invented steps may be longer or shorter than seen ones
+_FEWEST_TRACKS = 9
+
+
+class Window(NamedTuple):
+    start: int
+    centres: Float[np.ndarray, "frames 2"]
+    unit: float
+
+    def features(self, X: Float[np.ndarray, "n coordinates"]) -> Float[np.ndarray, "n f"]:
+        """Unit rows; zero for a track that is not seen in every frame of the window."""
+        frames = X.reshape(len(X), -1, 2)[:, self.start : self.start + len(self.centres)]
+        points = (frames - self.centres) / self.unit
+        first, last = (np.column_stack([points[:, end], np.ones(len(X))]) for end in (0, -1))
+        parts = (first[:, :, None] * last[:, None, :], points[:, 1:-1])
+        rows = np.hstack([part.reshape(len(X), -1) for part in parts])
+        return unit_rows(np.where(np.isnan(rows).any(axis=1, keepdims=True), 0, rows))
+
+
+def windows_of(X: Float[np.ndarray, "n coordinates"]) -> list[Window]:
+    """Every window that enough tracks are seen throughout."""
+    frames, found = X.reshape(len(X), -1, 2), []
+    length = min(FRAMES, frames.shape[1])
+    for start in range(frames.shape[1] - length + 1):
+        points = frames[:, start : start + length]
+        points = points[~np.isnan(points).any(axis=(1, 2))]
+        if len(points) >= _FEWEST_TRACKS:
+            unit = float(np.sqrt(points.var(axis=0).sum(axis=1).mean()))
+            found.append(Window(start, points.mean(axis=0), unit or 1.0))
+    return found
 
 
 def windows_for(
     tracks: Float[np.ndarray, "m d"], completed: Float[np.ndarray, "m d"], forced: bool
 ) -> list[Window]:
-    """No windows means whole tracks. Under strong perspective, completion flings points away."""
+    """None if the completed tracks are believable. Strong perspective flings their points away."""
     if forced:
         if not (found := windows_of(tracks)):
             raise ValueError("Too few tracks are seen in consecutive frames; use graph='auto'.")

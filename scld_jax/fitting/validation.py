@@ -7,6 +7,7 @@ from sklearn.utils.validation import validate_data
 
 
 def validated(model: Any, X: Any, *, reset: bool) -> Any:
+    X = _in_memory(X)
     if np.ma.isMaskedArray(X):
         X = np.ma.filled(X.astype(float), np.nan)
     elif hasattr(X, "iloc") and hasattr(X, "columns"):
@@ -24,6 +25,15 @@ def validated(model: Any, X: Any, *, reset: bool) -> Any:
         ensure_all_finite=False,
         ensure_min_samples=2 if reset else 1,
     )
+
+
+def _in_memory(X: Any) -> Any:
+    """An AnnData object stands for its matrix, which may still be in an HDF5 file."""
+    if hasattr(X, "obs_names") and (X := X.X) is None:
+        raise ValueError("This AnnData object has no X; pass one of its layers or obsm arrays.")
+    if hasattr(X, "to_memory"):
+        return X.to_memory()
+    return X[()] if hasattr(X, "read_direct") else X
 
 
 def _require_numbers(frame: Any) -> None:

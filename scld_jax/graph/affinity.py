@@ -10,7 +10,6 @@ from jaxtyping import Array, Float
 from scld_jax.solver.solution import Solution
 from scld_jax.support import checks
 from scld_jax.support.arrays import (
-    Block,
     Data,
     Scalar,
     as_float,
@@ -55,7 +54,7 @@ def angular_affinity(
 
 def angular(
     solution: Solution, alpha: Scalar = 2, cutoff: Scalar = 1e-6, form: Form = "M"
-) -> Float[Block, "n n"]:
+) -> Float[Data, "n n"]:
     xp = namespace(solution)
     vectors = solution.left if form == "M" or solution.right is None else solution.right
     values = xp.abs(xp.append(solution.values, solution.null_value))
@@ -71,11 +70,11 @@ def angular(
 _compiled = partial(jax.jit, static_argnames="form")(angular)
 
 
-def sharpen(cosines: Float[Block, "*shape"], alpha: Block) -> Float[Block, "*shape"]:
+def sharpen(cosines: Float[Data, "*shape"], alpha: Scalar) -> Float[Data, "*shape"]:
     """|cos|^2α. A traced α ≤ 0 gives NaN, which `ncut` reports."""
     xp = namespace(cosines, alpha)
 
-    def power() -> Block:
+    def power() -> Data:
         positive = cosines * cosines != 0
         result = xp.where(positive, cosines * cosines, 1) ** xp.asarray(alpha, cosines.dtype)
         return spoiled_unless(xp.greater(alpha, 0), xp.where(positive, result, 0))

@@ -1,15 +1,14 @@
 """The top eigenpairs of a symmetric matrix whose spectrum lies in [−1, 1]."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
 from scld_jax.graph.sparse import Graph
 from scld_jax.solver.spectrum import symmetric_eigenpairs
-from scld_jax.support.arrays import Block, Scalar, squared_lengths
-from scld_jax.support.backend import namespace, repeat
+from scld_jax.support.arrays import Data, Scalar, squared_lengths
+from scld_jax.support.backend import namespace, orthonormal, repeat, replaced_if
 from scld_jax.support.loop import Status, iterate
 
 _DEGREES = (8, 24)  # the range of the number of products between two orthogonalisations
@@ -18,7 +17,7 @@ _SPARE = 9  # vectors beyond those wanted; convergence depends on the gap to the
 _MIN_RANGE = 0.5  # damping a narrower range would swamp the lower vectors with the top one
 _ROUGH_ROUNDS = 4  # by then only vectors with nearly equal values are still mixed
 
-Eigenpairs = tuple[Float[Block, "slots"], Float[Block, "n slots"]]
+Eigenpairs = tuple[Float[Data, "slots"], Float[Data, "n slots"]]
 
 
 class Accuracy(NamedTuple):
@@ -39,7 +38,7 @@ def top_eigenpairs(matrix: Graph, slots: int, accuracy: Accuracy, sure: bool = T
     xp, n, dtype = namespace(matrix), matrix.shape[0], matrix.dtype
     width = slots + _SPARE + slots // 4
 
-    def directly(dense: Block) -> Eigenpairs:
+    def directly(dense: Any) -> Eigenpairs:
         values, vectors = symmetric_eigenpairs(dense)
         return values[:slots], vectors[:, :slots]
 
@@ -47,9 +46,9 @@ def top_eigenpairs(matrix: Graph, slots: int, accuracy: Accuracy, sure: bool = T
         return directly(matrix if hasattr(matrix, "mT") else matrix @ xp.eye(n, dtype=dtype))
     floor = 100 * np.finfo(dtype).eps
 
-    def step(state: Eigenpairs) -> tuple[Eigenpairs, Block]:
+    def step(state: Eigenpairs) -> tuple[Eigenpairs, Scalar]:
         values, vectors = state
-        basis = _orthonormal(_filter(matrix, vectors, accuracy.lowest, values[-1]))
+        basis = orthonormal(_filter(matrix, vectors, accuracy.lowest, values[-1]))
         image = matrix @ basis
         values, rotation = symmetric_eigenpairs(basis.T @ image)
         vectors = basis @ rotation
@@ -68,28 +67,12 @@ def top_eigenpairs(matrix: Graph, slots: int, accuracy: Accuracy, sure: bool = T
     found = values[:slots], vectors[:, :slots]
     if not sure:
         return found
-    if xp is np:
-        return directly(matrix) if status == Status.MAX_ITER else found
-    # A loop of zero or one turns: under vmap, `cond` would run the dense solver every time.
-    # So would this loop if the solver's input did not depend on the carry: it would be hoisted.
-    return jax.lax.while_loop(
-        lambda carry: carry[0],
-        lambda carry: (xp.array(False), directly(xp.where(carry[0], matrix, 0))),
-        (status == Status.MAX_ITER, found),
-    )[1]
-
-
-def _orthonormal(block: Float[Block, "n width"]) -> Float[Block, "n width"]:
-    if namespace(block) is not np:
-        return jax.numpy.linalg.qr(block)[0]
-    from scipy.linalg import qr  # NumPy's would work in double precision
-
-    return np.ascontiguousarray(qr(block, mode="economic", check_finite=False)[0])
+    return replaced_if(status == Status.MAX_ITER, directly, matrix, found)
 
 
 def _filter(
-    matrix: Graph, block: Float[Block, "n width"], lowest: Scalar, edge: Block
-) -> Float[Block, "n width"]:
+    matrix: Graph, block: Float[Data, "n width"], lowest: Scalar, edge: Scalar
+) -> Float[Data, "n width"]:
     """Apply the Chebyshev polynomial that is small on [lowest, edge] and steep above it."""
     xp = namespace(block)
     edge = xp.maximum(edge, 0)
@@ -98,7 +81,7 @@ def _filter(
     steepness = xp.arccosh(xp.maximum((1 - centre) / radius, 1.0001))
     degree = xp.clip(_GAIN / steepness, *_DEGREES).astype(np.int32)
 
-    def recur(index: Block, pair: tuple[Block, Block]) -> tuple[Block, Block]:
+    def recur(index: Scalar, pair: tuple[Data, Data]) -> tuple[Data, Data]:
         previous, current = pair
         gain = xp.where(index == 0, 1, 2).astype(block.dtype) / radius
         return current, gain * (matrix @ current - centre * current) - previous

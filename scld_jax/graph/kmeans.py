@@ -3,28 +3,23 @@
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from scld_jax.support import checks
-from scld_jax.support.arrays import (
-    Block,
-    Data,
-    Mask,
-    Scalar,
-    as_float,
-    keep_rows,
-    squared_lengths,
-    unit_rows,
-)
-from scld_jax.support.backend import each, namespace, repeat
-from scld_jax.support.labels import first_copies, renumber, shared_by_copies
+from scld_jax.support.arrays import Data, Mask, Same, Scalar, as_float, squared_lengths, unit_rows
+from scld_jax.support.backend import each, first_copies, keep_rows, namespace, repeat
+from scld_jax.support.labels import renumber, shared_by_copies
 from scld_jax.support.loop import iterate
+from scld_jax.support.process import standard_promotion
 
 _MAX_ITER, _MAX_ITER_FROM_PIVOTS = 100, 20
 _CANDIDATES = 3  # each seed is the best of this many draws (greedy k-means++)
+_State = tuple[Data, Data, Scalar]  # the centres, the labels and the inertia
 
 
+@standard_promotion
 def kmeans(
     key: PRNGKeyArray,
     X: Data,
@@ -64,7 +59,7 @@ def _kmeans(
     key: PRNGKeyArray, X: Array, n_clusters: Scalar, mask: Mask | None, slots: int, n_init: int
 ) -> Int[Array, "n"]:
     X = as_float(X)
-    labels = best_of_restarts(seeding_draws(key, slots, n_init), X, n_clusters, mask)
+    labels = jnp.asarray(best_of_restarts(seeding_draws(key, slots, n_init), X, n_clusters, mask))
     return shared_by_copies(labels, first_copies(X, mask), n_clusters, slots)
 
 
@@ -74,18 +69,18 @@ def seeding_draws(key: PRNGKeyArray, slots: int, n_init: int) -> Float[Array, "s
 
 
 def best_of_restarts(
-    draws: Float[Block, "slots n_init 3"],
-    X: Float[Block, "n d"],
+    draws: Float[Data, "slots n_init 3"],
+    X: Float[Data, "n d"],
     n_clusters: Scalar,
     mask: Mask | None,
-) -> Int[Block, "n"]:
+) -> Int[Data, "n"]:
     xp, slots = namespace(X), len(draws)
     real = xp.ones(len(X), bool) if mask is None else xp.asarray(mask)
     X = keep_rows(X, mask)
     weights, active = real.astype(X.dtype), xp.arange(slots) < n_clusters
     X = X - (weights @ X / xp.sum(weights))[None, :]  # an offset would cost the distances digits
 
-    def run(uniforms: Block) -> tuple[Block, Block]:
+    def run(uniforms: Data) -> tuple[Data, Scalar]:
         return _lloyd(X, weights, active, _seed(X, weights, uniforms), _MAX_ITER)
 
     labels, inertia = each(run, xp.asarray(draws, X.dtype).swapaxes(0, 1), batched=True)
@@ -95,28 +90,32 @@ def best_of_restarts(
     return renumber(xp.where(real & valid, labels[best], -1), slots)
 
 
-def from_pivots(vectors: Float[Block, "n k"], mask: Mask) -> Int[Block, "n"]:
+def from_pivots(
+    vectors: Float[Same, "n k"], mask: Mask, count: Scalar | None = None
+) -> Int[Same, "n"]:
     """k-means on the unit rows of k eigenvectors, with no random step.
 
     It starts from the k most independent rows, as a pivoted QR factorisation picks them.
+    With a `count`, which may be traced, the columns beyond it are zero.
     """
     xp, k = namespace(vectors), vectors.shape[1]
+    count = k if count is None else count
 
-    def add_pivot(index: Block, state: tuple[Block, ...]) -> tuple[Block, ...]:
+    def add_pivot(index: Scalar, state: tuple[Data, ...]) -> tuple[Data, ...]:
         picks, unexplained, rest = state
         pick = xp.argmax(unexplained)
-        axis = unit_rows(rest @ vectors[pick])
+        axis = unit_rows((rest @ vectors[pick])[None])[0]
         picks = xp.where(xp.arange(k) == index, pick, picks)
         return picks, unexplained - (vectors @ axis) ** 2, rest - xp.outer(axis, axis)
 
     start = (xp.zeros(k, int), squared_lengths(vectors), xp.eye(k, dtype=vectors.dtype))
     rows, weights = unit_rows(vectors), mask.astype(vectors.dtype)
     centres = rows[repeat(k, add_pivot, start)[0]]  # type: ignore[arg-type]
-    labels, _ = _lloyd(rows, weights, xp.ones(k, bool), centres, _MAX_ITER_FROM_PIVOTS)
+    labels, _ = _lloyd(rows, weights, xp.arange(k) < count, centres, _MAX_ITER_FROM_PIVOTS)
     return renumber(xp.where(mask, labels, -1), k)
 
 
-def _distances(centres: Float[Block, "k d"], X: Float[Block, "n d"]) -> Float[Block, "k n"]:
+def _distances(centres: Float[Data, "k d"], X: Float[Data, "n d"]) -> Float[Data, "k n"]:
     """Squared. Those within rounding of 0 are 0, so that rounding never tells copies apart."""
     squares = squared_lengths(centres)[:, None] + squared_lengths(X)[None, :]
     distances = squares - 2 * centres @ X.T
@@ -124,11 +123,11 @@ def _distances(centres: Float[Block, "k d"], X: Float[Block, "n d"]) -> Float[Bl
 
 
 def _seed(
-    X: Float[Block, "n d"], weights: Float[Block, "n"], draws: Float[Block, "k candidates"]
-) -> Float[Block, "k d"]:
+    X: Float[Data, "n d"], weights: Float[Data, "n"], draws: Float[Data, "k candidates"]
+) -> Float[Data, "k d"]:
     xp = namespace(X)
 
-    def add_centre(index: Block, state: tuple[Block, Block]) -> tuple[Block, Block]:
+    def add_centre(index: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
         chosen, nearest = state
         cumulative = xp.cumsum(weights * xp.where(index == 0, 1, nearest))
         picks = xp.sum(cumulative[None, :] < ((1 - draws[index]) * cumulative[-1])[:, None], axis=1)
@@ -142,15 +141,15 @@ def _seed(
 
 
 def _lloyd(
-    X: Float[Block, "n d"],
-    weights: Float[Block, "n"],
-    active: Bool[Block, "k"],
-    centres: Float[Block, "k d"],
+    X: Float[Data, "n d"],
+    weights: Float[Data, "n"],
+    active: Bool[Data, "k"],
+    centres: Float[Data, "k d"],
     max_iter: int,
-) -> tuple[Int[Block, "n"], Block]:
+) -> tuple[Int[Data, "n"], Scalar]:
     xp = namespace(X)
 
-    def step(state: tuple[Block, Block, Block]) -> tuple[tuple[Block, Block, Block], Block]:
+    def step(state: _State) -> tuple[_State, Scalar]:
         centres, previous, _ = state
         distances = xp.where(active[:, None], _distances(centres, X), np.inf)
         labels = xp.argmin(distances, axis=0).astype(np.int32)

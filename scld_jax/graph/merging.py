@@ -8,48 +8,48 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.graph.sparse import Graph, degrees
-from scld_jax.support.arrays import Block, divide
+from scld_jax.support.arrays import Data, Scalar, divide
 from scld_jax.support.backend import namespace, repeat
 from scld_jax.support.labels import memberships, renumber
 from scld_jax.support.loop import iterate
 
-_POLISHING_ROUNDS, _WALK = 8, 3
+_WALK = 3  # steps
 
 
-def links(graph: Graph, labels: Int[Block, "n"], slots: int) -> Float[Block, "slots slots"]:
+def links(graph: Graph, labels: Int[Data, "n"], slots: int) -> Float[Data, "slots slots"]:
     """The share of the graph's weight that runs between each two clusters."""
     members = memberships(labels, slots)
     weights = members.T @ (graph @ members)
     return divide(weights, weights.sum())
 
 
-def merged(
-    between: Float[Block, "m m"], labels: Int[Block, "n"], n_clusters: int
-) -> Int[Block, "n"]:
+def merged(between: Float[Data, "m m"], labels: Int[Data, "n"], n_clusters: int) -> Int[Data, "n"]:
     """Join the pieces with the most `links` for their sizes, until `n_clusters` are left."""
     xp, m = namespace(between), len(between)
     pieces = xp.arange(m)
 
-    def join(_: Block, state: tuple[Block, Block]) -> tuple[Block, Block]:
+    def join(_: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
         weights, owners = state
-        sizes, alive = weights.sum(axis=1) + 1e-10, owners == pieces
-        # The small constant joins the smallest first among pieces that have no links at all.
-        strength = (weights + 1e-12) / xp.outer(sizes, sizes)
+        sizes, alive = weights.sum(axis=1), owners == pieces
+        # Empty pieces go first. The small constant joins the smallest of those with no links.
+        both = xp.outer(sizes, sizes)
+        strength = xp.where(both > 0, divide(weights + 1e-12, both), np.inf)
         pairs = alive[:, None] & alive[None, :] & (pieces[:, None] < pieces[None, :])
         kept, gone = xp.divmod(xp.argmax(xp.where(pairs, strength, -1)), m)
-        moves = memberships(xp.where(pieces == gone, kept, pieces), m)
-        return moves.T @ weights @ moves, xp.where(owners == gone, kept, owners)
+        move = (pieces == kept).astype(weights.dtype) - (pieces == gone).astype(weights.dtype)
+        rows = weights + xp.outer(move, weights[gone])
+        return rows + xp.outer(rows[:, gone], move), xp.where(owners == gone, kept, owners)
 
     owners = repeat(m - n_clusters, join, (between, pieces))[1]
     return renumber(xp.where(labels < 0, -1, owners[labels]), m)
 
 
-def polished(graph: Graph, labels: Int[Block, "n"], n_clusters: int) -> Int[Block, "n"]:
+def polished(graph: Graph, labels: Int[Data, "n"], n_clusters: int, rounds: int) -> Int[Data, "n"]:
     """Move each point to the cluster that a short walk from it reaches most, beyond chance."""
     xp, sums = namespace(labels), degrees(graph)
     inverse = divide(1, sums)[:, None]
 
-    def step(old: Block) -> tuple[Block, Block]:
+    def step(old: Data) -> tuple[Data, Scalar]:
         members = memberships(old, n_clusters)
         reached = repeat(_WALK, lambda _, walk: inverse * (graph @ walk), members)
         best = xp.argmax(reached - divide(sums @ members, sums.sum())[None, :], axis=1)
@@ -58,4 +58,4 @@ def polished(graph: Graph, labels: Int[Block, "n"], n_clusters: int) -> Int[Bloc
         new = xp.where(emptied.any(), old, new)
         return new, xp.sum(new != old)
 
-    return renumber(iterate(step, labels, tol=0, max_iter=_POLISHING_ROUNDS)[0], n_clusters)
+    return renumber(iterate(step, labels, tol=0, max_iter=rounds)[0], n_clusters)

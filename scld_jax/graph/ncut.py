@@ -4,6 +4,7 @@ from functools import partial
 from typing import Literal
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
@@ -12,7 +13,6 @@ from scld_jax.graph.kmeans import best_of_restarts, seeding_draws
 from scld_jax.graph.sparse import Graph, degrees, scaled
 from scld_jax.support import checks
 from scld_jax.support.arrays import (
-    Block,
     Data,
     Mask,
     Scalar,
@@ -23,11 +23,13 @@ from scld_jax.support.arrays import (
     spoiled_unless,
     unit_rows,
 )
-from scld_jax.support.backend import namespace
+from scld_jax.support.backend import namespace, zero_unless
+from scld_jax.support.process import standard_promotion
 
 Embedding = Literal["unit", "random_walk"]
 
 
+@standard_promotion
 def ncut(
     key: PRNGKeyArray,
     affinity: Data,
@@ -76,16 +78,14 @@ def _ncut(
     graph = keep_pairs(as_float(affinity), mask)
     _, vectors = embed(graph, slots, Accuracy(n_clusters))
     scale = inverse_sqrt(degrees(graph)) if embedding == "random_walk" else None
-    return cut(seeding_draws(key, slots, n_init), vectors, n_clusters, mask, scale)
+    return jnp.asarray(cut(seeding_draws(key, slots, n_init), vectors, n_clusters, mask, scale))
 
 
 def embed(graph: Graph, slots: int, accuracy: Accuracy, sure: bool = True) -> Eigenpairs:
     """The top eigenpairs of D^-½ W D^-½; NaN if W is not finite. Isolated points get zero rows."""
     xp, sums = namespace(graph), degrees(graph)
     finite, scale = xp.isfinite(xp.sum(sums)), inverse_sqrt(sums)
-    normalised = scaled(graph, scale)
-    if xp is not np:  # LAPACK may never return on NaN, which only traced input can hold
-        normalised = jax.tree.map(lambda part: xp.where(finite, part, 0), normalised)
+    normalised = zero_unless(finite, scaled(graph, scale))  # LAPACK may never return on NaN
     values, vectors = top_eigenpairs(normalised, slots, accuracy, sure)
     # The vectors of a zero eigenvalue are arbitrary, and would part points with the same edges.
     telling = xp.abs(values) > 100 * np.finfo(values.dtype).eps
@@ -94,12 +94,12 @@ def embed(graph: Graph, slots: int, accuracy: Accuracy, sure: bool = True) -> Ei
 
 
 def cut(
-    draws: Float[Block, "slots n_init 3"],
-    vectors: Float[Block, "n slots"],
+    draws: Float[Data, "slots n_init 3"],
+    vectors: Float[Data, "n slots"],
     n_clusters: Scalar,
     mask: Mask | None,
-    scale: Float[Block, "n"] | None = None,
-) -> Int[Block, "n"]:
+    scale: Float[Data, "n"] | None = None,
+) -> Int[Data, "n"]:
     rows = leading(vectors, n_clusters)
     rows = unit_rows(rows) if scale is None else rows * scale[:, None]
     return best_of_restarts(draws, rows, n_clusters, mask)

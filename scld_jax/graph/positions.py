@@ -8,46 +8,53 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from scld_jax.graph.sparse import most_similar
-from scld_jax.support.arrays import Block, Mask, divide, squared_lengths, unit_rows
-from scld_jax.support.backend import namespace, repeat
+from scld_jax.support.arrays import Data, Mask, Scalar, divide, squared_lengths, unit_rows
+from scld_jax.support.backend import link_products, namespace, nearest_places
 
 ADJACENT = 9  # the reach within which labels are expected to agree
 _TIE = 1 - 1e-4  # distances this close are equal, as a grid's are in any units
-_SIGNIFICANT = 5  # standard errors
 
 
 class Nearby(NamedTuple):
     """Each point's nearest by position, nearest first and itself included."""
 
-    indices: Int[Block, "n m"]
-    distances: Float[Block, "n m"]  # infinite for padding, and past the last point
+    indices: Int[Data, "n m"]
+    distances: Float[Data, "n m"]  # infinite for padding, and past the last point
 
-    def within(self, reach: int) -> Bool[Block, "n reach"]:
-        """Points that tie for the last place are left out, or rounding would choose among them."""
-        inner, limit = self.distances[:, :reach], self.distances[:, reach, None]
-        return (inner < _TIE * limit) | (inner == 0)
+    def within(self, reach: int) -> Bool[Data, "n columns"]:
+        """Which of the first columns count.
 
-    def average(self, rows: Float[Block, "all r"], reach: int) -> Float[Block, "n r"]:
-        xp, inside = namespace(rows, self), self.within(reach).astype(rows.dtype)
+        Points that tie for the last place are left out, or rounding would choose among them. The
+        very nearest always count, so that every reach includes a neighbour.
+        """
+        xp, columns = namespace(self), self.distances[:, : max(reach, ADJACENT)]
+        nearest = xp.isfinite(columns) & (_TIE * columns <= self.distances[:, 1, None])
+        return nearest | (columns < _TIE * self.distances[:, reach, None]) | (columns == 0)
 
-        def add(rank: Block, total: Block) -> Block:
-            return total + inside[:, rank, None] * rows[self.indices[:, rank]]
+    def renumbered(self, rows: Int[Data, "m"], places: Int[Data, "n"], real: Mask) -> "Nearby":
+        """For these `rows` alone, where point i has become row `places[i]`."""
+        distances = namespace(rows).where(real[:, None], self.distances[rows], np.inf)
+        return Nearby(places[self.indices[rows]], distances)
 
-        total = repeat(reach, add, xp.zeros((len(inside), rows.shape[1]), rows.dtype))
-        return divide(total, inside.sum(axis=1, keepdims=True))
+    def average(self, rows: Float[Data, "all r"], reach: int) -> Float[Data, "n r"]:
+        inside = self.within(reach).astype(rows.dtype)
+        weights = divide(inside, inside.sum(axis=1, keepdims=True))
+        return link_products(self.indices[:, : inside.shape[1]], weights, len(rows))[0](rows)
 
 
 class Places(NamedTuple):
     """What the search knows of positions."""
 
     nearby: Nearby
-    averages: dict[int, Float[Block, "n r"]] | None = None  # by reach, where rows are a sample
+    # Where the rows are a sample: by reach, each view's eigenvectors averaged over all the points.
+    averages: dict[int, list[Float[Data, "n r"]]] | None = None
 
-    def averaged(self, vectors: Float[Block, "n r"], reach: int) -> Float[Block, "n r"]:
-        return self.averages[reach] if self.averages else self.nearby.average(vectors, reach)
+    def averaged(self, views: list[Float[Data, "n r"]], reach: int) -> list[Float[Data, "n r"]]:
+        if self.averages:
+            return self.averages[reach]
+        return [self.nearby.average(vectors, reach) for vectors in views]
 
-    def touching(self) -> tuple[Int[Block, "n m"], Bool[Block, "n m"]]:
+    def touching(self) -> tuple[Int[Data, "n m"], Bool[Data, "n m"]]:
         """The adjacent points, and which of those entries count."""
         indices = self.nearby.indices[:, :ADJACENT]
         others = indices != namespace(indices).arange(len(indices))[:, None]
@@ -65,23 +72,12 @@ def nearby_in(tree: Any, P: Float[np.ndarray, "m axes"], reach: int) -> Nearby:
     return Nearby(np.minimum(indices, tree.n - 1), distances)
 
 
-def nearby(P: Float[Block, "n axes"], reach: int, mask: Mask | None = None) -> Nearby:
-    xp, n = namespace(P, mask), len(P)
-    if xp is np:
-        return nearby_in(tree_of(P), P, reach)
-
-    def closeness(rows: Block) -> Block:
-        squares = squared_lengths(P[rows, None, :] - P[None, :, :])
-        return -(
-            squares if mask is None else xp.where(mask[rows, None] & mask[None], squares, np.inf)
-        )
-
-    values, indices = most_similar(closeness, xp.arange(n), min(reach + 1, n))
-    spare = ((0, 0), (0, max(reach + 1 - n, 0)))
-    return Nearby(xp.pad(indices, spare), xp.pad((-values) ** 0.5, spare, constant_values=np.inf))
+def nearby(P: Float[Data, "n axes"], reach: int, mask: Mask | None = None) -> Nearby:
+    distances, indices = nearest_places(P, max(reach, ADJACENT) + 1, mask)
+    return Nearby(indices, distances)
 
 
-def informative(places: Places, rows: Float[Block, "n r"]) -> Block:
+def informative(places: Places, rows: Float[Data, "n r"], significance: float) -> Scalar:
     """Are adjacent points clearly more alike than any two? Shuffled positions are not."""
     xp, (indices, counted) = namespace(rows), places.touching()
     rows = unit_rows(rows)
@@ -90,10 +86,10 @@ def informative(places: Places, rows: Float[Block, "n r"]) -> Block:
     alike = xp.stack([xp.sum(rows * rows[near], axis=1) ** 2 for near in indices.T], axis=1)
     seen = counted.any(axis=1)
     excess = seen * (divide(xp.sum(alike * counted, axis=1), counted.sum(axis=1) * 1.0) - chance)
-    return xp.sum(excess) > _SIGNIFICANT * xp.sqrt(xp.sum(excess**2))
+    return xp.sum(excess) > significance * xp.sqrt(xp.sum(excess**2))
 
 
-def coherence(places: Places, labels: Int[Block, "n"], slots: int) -> Block:
+def coherence(places: Places, labels: Int[Data, "n"], slots: int) -> Data:
     """How often adjacent points share a label: 0 by chance, 1 always."""
     xp, (indices, counted) = namespace(labels), places.touching()
     counted = counted & (labels >= 0)[:, None] & (labels[indices] >= 0)

@@ -4,17 +4,22 @@ All that the later stages ask of a graph is `graph @ block`, its `shape` and `dt
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import jax
-import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
-from scld_jax.support.arrays import Block, inverse_sqrt
-from scld_jax.support.backend import each, largest, namespace, repeat
-
-Graph: TypeAlias = Any  # a dense matrix, a SciPy CSR array, or `Neighbors`
+from scld_jax.support.arrays import Data, Matrix, inverse_sqrt
+from scld_jax.support.backend import (
+    each,
+    largest,
+    link_matrix,
+    namespace,
+    repeat,
+    symmetric_product,
+)
 
 _BLOCK_ROWS = 256
 _BALANCING_STEPS = 10
@@ -23,10 +28,10 @@ _BALANCING_STEPS = 10
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Neighbors:
-    """A + Aᵀ under `jit`, where row i of A has `weights[i]` in the columns `indices[i]`."""
+    """A + Aᵀ, where row i of A has `weights[i]` in the columns `indices[i]`."""
 
-    indices: Int[Array, "n q"]
-    weights: Float[Array, "n q"]
+    indices: Int[Data, "n q"]
+    weights: Float[Data, "n q"]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -36,41 +41,40 @@ class Neighbors:
     def dtype(self) -> Any:
         return self.weights.dtype
 
-    def __matmul__(self, block: Float[Array, "n m"]) -> Float[Array, "n m"]:
-        weights = self.weights[:, :, None]
-        gathered = (weights * block[self.indices]).sum(axis=1)
-        return gathered.at[self.indices].add(weights * block[:, None, :])
+    @functools.cached_property
+    def _product(self) -> Callable:
+        return symmetric_product(self.indices, self.weights)
+
+    def __matmul__(self, block: Float[Data, "n m"]) -> Float[Data, "n m"]:
+        return self._product(block)
 
 
-def from_neighbors(indices: Int[Block, "n q"], weights: Float[Block, "n q"]) -> Graph:
-    if namespace(indices, weights) is not np:
-        return Neighbors(indices, weights)
-    from scipy.sparse import csr_array
+Graph: TypeAlias = Matrix | Neighbors
 
-    n, q = indices.shape
-    starts = np.arange(n + 1, dtype=np.int32) * q
-    half = csr_array((weights.ravel(), indices.ravel().astype(np.int32), starts), shape=(n, n))
+
+def as_matrix(graph: Graph) -> Matrix:
+    """A graph in the form that is stored and shown: `Neighbors` become a SciPy array."""
+    if not isinstance(graph, Neighbors):
+        return graph
+    half = link_matrix(graph.indices, graph.weights, len(graph.indices))
     return half + half.T
 
 
-def degrees(graph: Graph) -> Float[Block, "n"]:
+def degrees(graph: Graph) -> Float[Data, "n"]:
     return (graph @ namespace(graph).ones((graph.shape[0], 1), graph.dtype))[:, 0]
 
 
-def scaled(graph: Graph, scale: Float[Block, "n"]) -> Graph:
+def scaled(graph: Graph, scale: Float[Data, "n"]) -> Graph:
     """diag(scale) · graph · diag(scale)."""
     if isinstance(graph, Neighbors):
         return Neighbors(graph.indices, graph.weights * scale[:, None] * scale[graph.indices])
-    if hasattr(graph, "indptr"):
-        weights = graph.data * np.repeat(scale, np.diff(graph.indptr)) * scale[graph.indices]
-        return type(graph)((weights, graph.indices, graph.indptr), shape=graph.shape)
-    return scale[:, None] * graph * scale[None, :]
+    return graph * scale[:, None] * scale[None, :]
 
 
 def balanced(graph: Graph) -> Graph:
     """Scale towards equal degrees (Sinkhorn), so that popular points do not bridge clusters."""
 
-    def step(_: Block, scale: Block) -> Block:
+    def step(_: Data, scale: Data) -> Data:
         return scale**0.5 * inverse_sqrt((graph @ scale[:, None])[:, 0])
 
     ones = namespace(graph).ones(graph.shape[0], graph.dtype)
@@ -78,8 +82,8 @@ def balanced(graph: Graph) -> Graph:
 
 
 def most_similar(
-    similarity: Callable[[Int[Block, "m"]], Float[Block, "m n"]], rows: Int[Block, "n"], count: int
-) -> tuple[Float[Block, "n count"], Int[Block, "n count"]]:
+    similarity: Callable[[Int[Data, "m"]], Float[Data, "m n"]], rows: Int[Data, "n"], count: int
+) -> tuple[Float[Data, "n count"], Int[Data, "n count"]]:
     """Each row's `count` highest similarities and their columns, its own included, by blocks."""
     xp, n = namespace(rows), len(rows)
     blocks = -(-n // _BLOCK_ROWS)

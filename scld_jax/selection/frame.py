@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from scld_jax.support.arrays import Block, Mask, keep_rows, squared_lengths, unit_rows
-from scld_jax.support.backend import namespace
+from scld_jax.support.arrays import Data, Mask, squared_lengths, unit_rows
+from scld_jax.support.backend import keep_rows, namespace
 
 
 class Frame(NamedTuple):
     """The map x → ((x − origin) / unit, constant)."""
 
-    origin: Float[Block, "d"] | None
-    unit: Block
+    origin: Float[Data, "d"] | None
+    unit: Float[Data, ""] | float
     constant: bool  # a constant 1 makes affine subspaces linear
 
     @classmethod

@@ -1,29 +1,32 @@
-"""Mending the chosen partition with the cluster model, where that model fits the data."""
+"""Mending a partition with the cluster model, where that model fits the data."""
 
 from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Int
 
-from scld_jax.selection.choice import measures, score
-from scld_jax.selection.model import Judge, Judged
-from scld_jax.support.arrays import Block
+from scld_jax.method import Method
+from scld_jax.selection.model import Assessed, ClusterModel
+from scld_jax.selection.score import measures, score
+from scld_jax.support.arrays import Data, Scalar
 from scld_jax.support.backend import branch, namespace, repeat
 from scld_jax.support.labels import memberships, renumber
 from scld_jax.support.loop import iterate
 
-_CLEAR_MARGIN = 0.1  # a point moves only if another cluster beats its own by this much
-_FIRST_GAIN = 0.15  # the share by which a first round must raise the margins
 _MAX_ROUNDS, _NEIGHBORHOOD_ROUNDS = 40, 3
-_SUBSPACE_LIKE = 0.75  # the mean margin from which the model is trusted over the graph
-_CLEAR_GAIN = 0.005
+_CLEAR_GAIN = 0.005  # in the score
 
 
-def _used(labels: Int[Block, "n"], k: int) -> Block:
+def _used(labels: Int[Data, "n"], k: int) -> Scalar:
     return memberships(labels, k).any(axis=0).sum()
 
 
-def reassign(judge: Judge, start: Judged, k: int) -> Judged:
+def _are_subspaces(found: Assessed, method: Method) -> Scalar:
+    count = (found.labels >= 0).sum().astype(np.float32)
+    return found.margins.sum() > method.subspace_margin * count
+
+
+def reassign(model: ClusterModel, start: Assessed, k: int, method: Method) -> Assessed:
     """Move the points that another cluster explains clearly better, while the margins rise.
 
     True subspaces repay the first round well. Other clusters would only drift, so they stop there.
@@ -31,49 +34,48 @@ def reassign(judge: Judge, start: Judged, k: int) -> Judged:
     """
     xp = namespace(start)
 
-    def step(state: tuple[Judged, Block]) -> tuple[tuple[Judged, Block], Block]:
+    def step(state: tuple[Assessed, Data]) -> tuple[tuple[Assessed, Data], Data]:
         old, needed = state
-        moved = xp.where(old.margins.values < -_CLEAR_MARGIN, old.margins.rivals, old.labels)
+        moved = xp.where(old.margins < -method.clear_margin, old.rivals, old.labels)
         allowed = xp.any(moved != old.labels) & (_used(moved, k) == _used(old.labels, k))
-        new = branch(allowed, lambda: judge(moved, k), lambda: old)
-        before, after = old.margins.values, new.margins.values
-        better = after.sum() - before.sum() > needed * abs(before).sum()
-        return (branch(better, lambda: new, lambda: old), needed * 0), better * 1.0
+        new = branch(allowed, lambda: model.assess(moved, k), lambda: old)
+        better = new.margins.sum() - old.margins.sum() > needed * xp.abs(old.margins).sum()
+        return (branch(better, lambda: new, lambda: old), needed * 0), better.astype(np.float32)
 
-    first = (start, xp.asarray(_FIRST_GAIN, np.float32))
+    first = (start, xp.asarray(method.first_gain, np.float32))
     last = iterate(step, first, tol=0, max_iter=_MAX_ROUNDS)[0][0]
-    fits = last.margins.values.sum() > _SUBSPACE_LIKE * xp.sum(last.labels >= 0)
-    return branch(fits, lambda: last, lambda: start)
+    return branch(_are_subspaces(last, method), lambda: last, lambda: start)
 
 
-def among_neighbors(
-    judge: Judge, labels: Int[Block, "n"], k: int, average: Callable[[Block], Block]
-) -> Int[Block, "n"]:
-    """Give each point the cluster that best explains its neighbourhood, wherever else that lies."""
-    xp, real = namespace(labels), judge.seen.any(axis=0)
-
-    def step(_: Block, old: Block) -> Block:
-        densities = average(judge.densities(old, k) * real[:, None])
-        new = xp.where(real, densities.argmax(axis=1), -1).astype(np.int32)
-        return xp.where(_used(new, k) == _used(old, k), new, old)
-
-    return repeat(_NEIGHBORHOOD_ROUNDS, step, labels)
-
-
-def dissolve(judge: Judge, current: Judged, finer: Int[Block, "n"], k: int) -> Judged:
+def dissolve(
+    model: ClusterModel, current: Assessed, finer: Int[Data, "n"], k: int, method: Method
+) -> Assessed:
     """Free a cluster that is only a heap of outliers, such as dark images of many people.
 
     The heap holds a place that two real clusters then have to share. So take the graph's `finer`
     cut, into one more part, and hand the points of the least missed part to their next best.
     """
-    xp, before = namespace(current), measures(current.margins, current.labels, k)
+    xp = namespace(current)
 
-    def attempt() -> Judged:
-        labels, found = reassign(judge, judge(finer, k + 1), k + 1)
-        heap = xp.argmin(found.values @ memberships(labels, k + 1))
-        handed = renumber(xp.where(labels == heap, found.rivals, labels), k + 1)
-        mended = reassign(judge, judge(handed, k), k)
-        gain = score(measures(mended.margins, mended.labels, k)) - score(before)
-        return branch(gain > _CLEAR_GAIN, lambda: mended, lambda: current)
+    def attempt() -> Assessed:
+        labels, margins, rivals = model.assess(finer, k + 1)
+        heap = xp.argmin(margins @ memberships(labels, k + 1)).astype(labels.dtype)
+        mended = model.assess(renumber(xp.where(labels == heap, rivals, labels), k + 1), k)
+        before, after = (score(measures(one, k, method), method) for one in (current, mended))
+        return branch(after > before + _CLEAR_GAIN, lambda: mended, lambda: current)
 
-    return branch(before["margin"] > _SUBSPACE_LIKE, attempt, lambda: current)
+    return branch(_are_subspaces(current, method), attempt, lambda: current)
+
+
+def among_neighbors(
+    model: ClusterModel, labels: Int[Data, "n"], k: int, average: Callable[[Data], Data]
+) -> Int[Data, "n"]:
+    """Give each point the cluster that best explains its neighbourhood, wherever else that lies."""
+    xp, real = namespace(labels), model.seen.any(axis=0)
+
+    def step(_: Scalar, old: Data) -> Data:
+        densities = average(xp.where(real[:, None], model.densities(old, k), 0))
+        new = xp.where(real, densities.argmax(axis=1), -1).astype(np.int32)
+        return xp.where(_used(new, k) == _used(old, k), new, old)
+
+    return repeat(_NEIGHBORHOOD_ROUNDS, step, labels)

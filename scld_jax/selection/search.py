@@ -1,56 +1,103 @@
-"""The label-free method: one spectrum, a few graphs, one partition."""
+"""The label-free method: cut a few graphs, score the cuts, and let them vote.
 
-from collections.abc import Callable, Iterable, Sequence
+Where the points lie on true subspaces, one graph stands alone instead.
+"""
+
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int, PRNGKeyArray
+from jaxtyping import Bool, Float, Int, PRNGKeyArray
 
-from scld_jax.graph.kinds import Choice, kind_of
+from scld_jax.graph.kinds import BLEND, GraphOption, kind_of
 from scld_jax.graph.positions import coherence, informative
 from scld_jax.graph.sparse import Graph
-from scld_jax.selection import choice, refine
-from scld_jax.selection.candidates import Candidate, model_rows, rhos_for, seen
-from scld_jax.selection.model import Judge, Judged, margins_of
-from scld_jax.selection.partitions import Source, build, cuts
-from scld_jax.support.arrays import Block, spread_order
-from scld_jax.support.backend import each, namespace, stacked
+from scld_jax.method import Method
+from scld_jax.selection import refine
+from scld_jax.selection.candidates import Candidate
+from scld_jax.selection.cuts import Cuts, count_of_cuts, cuts_of
+from scld_jax.selection.model import Assessed, ClusterModel, assessed
+from scld_jax.selection.score import confidence, first_best, measures, score, votes_for
+from scld_jax.selection.source import Source
+from scld_jax.selection.vote import agreement, support, vote
+from scld_jax.support.arrays import Data, Mask, Scalar, spread_order
+from scld_jax.support.backend import Map, branch, each, each_case, namespace
 from scld_jax.support.labels import memberships, renumber
 
-Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-
-DENSE_UP_TO, _SAMPLE = 3072, 2048  # more points than the first are scored on a sample of the second
-
-
-class Proposal(NamedTuple):
-    """A candidate's best cut. Points that are not in its graph are labelled −1."""
-
-    cut: Int[Block, "n"]
-    refined: Judged  # on the scored rows
-    eigenvalues: Float[Block, "k+1"]
-    measures: dict[str, Block]
+_LEAD = 0.01  # by which a blend that wins is shown ahead of the leader
 
 
 class Result(NamedTuple):
-    labels: Int[Block, "n"]  # −1 for a zero point
-    margins: Float[Block, "n"]
-    support: Float[Block, "n"]  # how far the candidates agree on each point's company
-    best: Int[Block, ""]
-    rhos: Float[Block, "m"]
-    scores: dict[str, Float[Block, "m"]]
-    eigenvalues: Float[Block, "k+1"]
-    graph: Graph | None  # the winner, which a traced search does not keep
+    labels: Int[Data, "n"]  # −1 for a zero point
+    margins: Float[Data, "n"]
+    confidence: Float[Data, "n"]
+    best: Int[Data, ""]  # the candidate that gave the labels, which may be the blend
+    leader: Int[Data, ""]  # the single graph with the highest score
+    rhos: Float[Data, "candidates"]
+    scores: dict[str, Float[Data, "candidates"]]
+    shares: Float[Data, "graphs"]  # of the vote
+    eigenvalues: Float[Data, "k+1"]  # the leader's
+    graphs: list[Graph] | None  # a traced search does not keep them
 
 
-def scored_rows(n: int) -> np.ndarray:
-    return np.arange(n) if n <= DENSE_UP_TO else np.sort(spread_order(n)[:_SAMPLE])
+class _Bench(NamedTuple):
+    """The cluster model on all the points, and on the sample that partitions are scored on."""
+
+    source: Source
+    k: int
+    whole: ClusterModel
+    sampled: ClusterModel
+    sample: Int[np.ndarray, "s"]
+
+    @classmethod
+    def of(cls, source: Source, k: int) -> "_Bench":
+        views = source.model_rows(k)
+        sample, model = (
+            sampled_rows(len(views[0]), source.method),
+            partial(ClusterModel, weights=source.weights, ridge=source.method.ridge),
+        )
+        whole = model(views)
+        part = whole if len(sample) == len(views[0]) else model([rows[sample] for rows in views])
+        return cls(source, k, whole, part, sample)
+
+    def assess(self, labels: Int[Data, "n"]) -> Assessed:
+        return self.sampled.assess(labels[self.sample], self.k)
+
+    def measure(self, labels: Int[Data, "n"], found: Assessed) -> dict[str, Data]:
+        terms, places = measures(found, self.k, self.source.method), self.source.places
+        return terms | ({"coherence": coherence(places, labels, self.k)} if places else {})
+
+    def extended(self, labels: Int[Data, "n"]) -> Int[Data, "n"]:
+        """The points that have no label yet get the cluster that explains them best."""
+        xp, due = namespace(labels), self.whole.seen.any(axis=0) & (labels < 0)
+
+        def guessed() -> Data:
+            return xp.where(
+                due, assessed(self.whole.densities(labels, self.k), labels).rivals, labels
+            )
+
+        return branch(due.any(), guessed, lambda: labels)
 
 
-def rows_in(graph: Choice, n: int, everyone: bool) -> np.ndarray:
-    return np.arange(n) if everyone or kind_of(graph).sparse else scored_rows(n)
+class _Proposal(NamedTuple):
+    """A graph's best cut, after any refining. Points that it does not cover are labelled −1."""
+
+    labels: Int[Data, "*m n"]
+    stands_alone: Bool[Data, "*m"]  # a dense graph made it, or the model has changed it
+    measures: dict[str, Data]
+
+
+def sampled_rows(n: int, method: Method) -> Int[np.ndarray, "s"]:
+    """All the rows, or if there are many, an evenly spread sample."""
+    if n <= 1.5 * method.sample:
+        return np.arange(n)
+    return np.sort(spread_order(n)[: method.sample])
+
+
+def rows_in(graph: GraphOption, n: int, everyone: bool, method: Method) -> Int[np.ndarray, "m"]:
+    whole = everyone or graph == BLEND or kind_of(graph).sparse
+    return np.arange(n) if whole else sampled_rows(n, method)
 
 
 def search(
@@ -58,121 +105,145 @@ def search(
     source: Source,
     k: int,
     candidates: tuple[Candidate, ...],
-    rho: Block = None,
+    rho: float | None = None,
     *,
     everyone: bool = False,
     map_jobs: Map = map,
 ) -> Result:
-    """Cut each candidate graph, refine its best cut, and keep the best of those.
+    """Partition the points into k clusters.
 
-    A given `rho` replaces the candidates' levels. `everyone` puts all points in the dense graphs
-    too, whatever that costs. Outside `jit`, `map_jobs` may run the candidates side by side.
+    A given `rho` is that of the last candidate, and the others keep their ratios to it. `everyone`
+    puts all points in the dense graphs too, whatever that costs. Outside `jit`, `map_jobs` may run
+    the graphs side by side.
     """
-    spectrum, _, curve, places = source
-    xp, real = namespace(spectrum), seen(spectrum)
-    rows, sample = model_rows(spectrum, curve, k), scored_rows(len(real))
-    rhos = rhos_for([candidate.level for candidate in candidates], spectrum, curve, k)
-    rhos = rhos if rho is None else xp.full_like(rhos, rho)
-    reaches = np.array([candidate.reach for candidate in candidates])
-    # A lone candidate repeats a search that had positions, so it is judged as it was there.
-    wanted = reaches.any() or len(candidates) == 1
-    placed = xp.asarray(informative(places, rows[0]) if places and wanted else False)
-    judge_all = Judge(rows)
-    judge = judge_all if len(sample) == len(real) else Judge(rows[:, sample])
+    xp, method, bench = namespace(source.spectra), source.method, _Bench.of(source, k)
+    tried = tuple(candidate for candidate in candidates if candidate.graph != BLEND)
+    blends = candidates[len(tried) :]
+    usual = source.rho_at(tuple(candidate.dimensions for candidate in candidates), k)
+    rhos = usual if rho is None else rho * (usual / usual[-1])
+    placed, allowed = _use_of_positions(source, tried, blends, k)
 
-    def measure(labels: Block, judged: Judged) -> dict[str, Block]:
-        found = choice.measures(judged.margins, judged.labels, k)
-        return found | ({"coherence": coherence(places, labels, k)} if places else {})
+    # Cut each graph in a few ways, and measure each cut. Graphs that differ in ρ alone are one case.
+    cases = [candidate._replace(dimensions=0) for candidate in tried]
+    counts = [count_of_cuts(one.graph, one.reach, method) for one in tried]
+    cut_one = partial(_cut, key, source, k, max(counts), everyone)
+    cuts, graphs = each_case(cut_one, cases, rhos[: len(tried)], map_jobs)
+    owners = np.repeat(np.arange(len(tried)), counts)
+    partitions = cuts.partitions[owners, np.concatenate([np.arange(count) for count in counts])]
+    found = each(bench.assess, partitions, map_jobs=map_jobs)
+    terms = each(lambda pair: bench.measure(*pair), (partitions, found))
 
-    def assess(labels: Block) -> tuple[Judged, dict[str, Block]]:
-        judged = judge(labels[sample], k)
-        return judged, measure(labels, judged)
+    # The cluster model refines each graph's best cut, and the best of those is the leader.
+    def propose(case: Candidate, graph: Data) -> tuple[_Proposal, None]:
+        best = first_best(votes_for(terms, xp.asarray(owners) == graph, method, placed))
+        start = jax.tree.map(lambda part: part[best], found)
+        return _refined(bench, case, partitions[best], start, cuts.finer[graph]), None
 
-    def propose(graph: Choice, reach: int, rho: Block) -> tuple[Proposal, Graph | None]:
-        members = rows_in(graph, len(real), everyone)
-        matrix = build(source, graph, rho, k, members, reach)
-        partitions, finer, eigenvalues = cuts(key, matrix, graph, k, real[members])
-        partitions, finer = (_on_all_rows(part, members, len(real)) for part in (partitions, finer))
-        judged, measured = each(assess, partitions)
-        best = choice.first_best(choice.score(measured, placed))
-        cut, judged = jax.tree.map(lambda part: part[best], (partitions, judged))
-        if places and reach and kind_of(graph).reach_acts_on == "densities":
-            cut = refine.among_neighbors(
-                judge_all, cut, k, partial(places.nearby.average, reach=reach)
-            )
-            judged = judge(cut[sample], k)
-        elif kind_of(graph).refined and not reach:
-            judged = refine.dissolve(judge, refine.reassign(judge, judged, k), finer[sample], k)
-        final = judged.labels if len(sample) == len(real) else cut
-        proposal = Proposal(cut, judged, eigenvalues, measure(final, judged))
-        return proposal, matrix if xp is np else None
+    proposals, _ = each_case(propose, cases, xp.arange(len(tried)), map_jobs)
+    table = _compared(proposals, allowed, placed, bench)
+    leader = first_best(table["score"])
 
-    proposals, graphs = _propose_all(propose, candidates, rhos, map_jobs)
-    allowed = (placed | (reaches == reaches.min())).astype(np.float32)
-    agreement = choice.agreement(proposals.refined.labels, allowed, k)
-    scores = proposals.measures | {"agreement": agreement}
-    if len(sample) < len(real):
-        sizes = [len(rows_in(candidate.graph, len(real), everyone)) for candidate in candidates]
-        scores["sampled"] = abs(scores["margin"]) * np.less(sizes, len(real))
-    scores["score"] = xp.where(allowed > 0, choice.score(scores, placed), -np.inf)
-    best = choice.first_best(scores["score"])
+    # Unless the leader stands alone, the neighbour graphs vote: all of them, or the one named.
+    alone = proposals.stands_alone[leader]
+    blended = ~alone & bool(blends)
+    sparse = np.array([kind_of(one.graph).sparse for one in tried])
+    voters = xp.where(blended, (allowed & sparse)[owners], xp.asarray(owners) == leader)
+    votes = votes_for(terms, voters, method, placed)
+    labels = branch(
+        alone, lambda: bench.extended(proposals.labels[leader]), lambda: vote(partitions, votes, k)
+    )
 
-    winner = jax.tree.map(lambda part: part[best], proposals)
-    labels, found = _extended(winner, judge_all, sample, k)
-    voters = proposals.refined.labels if len(sample) == len(real) else proposals.cut
-    support, graph = _support(labels, voters, allowed, k), graphs[best] if graphs else None
+    margins = bench.whole.assess(labels, k).margins
+    trust = confidence(margins, support(labels, partitions, allowed[owners].astype(np.float32), k))
+    shares = votes @ memberships(xp.asarray(owners), len(tried))
+    best = xp.where(blended, len(tried) + placed * (len(blends) - 1), leader)
     return Result(
-        renumber(labels, k), found, support, best, rhos, scores, winner.eigenvalues, graph
+        renumber(labels, k),
+        margins,
+        xp.where(labels < 0, 0, trust),
+        best,
+        leader,
+        rhos,
+        _with_blends(table, shares, len(blends), best),
+        shares,
+        cuts.eigenvalues[leader],
+        graphs,
     )
 
 
-def _on_all_rows(labels: Int[Block, "*m some"], members: np.ndarray, n: int) -> Int[Block, "*m n"]:
+def _use_of_positions(
+    source: Source, tried: tuple[Candidate, ...], blends: tuple[Candidate, ...], k: int
+) -> tuple[Bool[Data, ""], Bool[Data, "graphs"]]:
+    """Whether the positions count, and which graphs are then in the running."""
+    xp, reaches = namespace(source.spectra), np.array([candidate.reach for candidate in tried])
+    placed = xp.asarray(bool(blends and blends[0].reach))  # the user has fixed the reach
+    if source.places and (reaches.any() or len(tried) == 1):  # a lone one repeats such a search
+        rows = xp.hstack(source.model_rows(k))
+        placed = xp.asarray(placed | informative(source.places, rows, source.method.significance))
+    return placed, placed | (reaches == reaches.min())
+
+
+def _cut(
+    key: PRNGKeyArray,
+    source: Source,
+    k: int,
+    most_cuts: int,
+    everyone: bool,
+    case: Candidate,
+    rho: Scalar,
+) -> tuple[Cuts, Graph]:
+    """One graph's cuts, repeated up to the same number as every other's."""
+    graph, reach, method, real = case.graph, case.reach, source.method, source.real
+    members = rows_in(graph, len(real), everyone, method)
+    matrix = source.graph(graph, rho, k, members, reach)
+    partitions, finer, eigenvalues = cuts_of(key, matrix, graph, reach, k, real[members], method)
+    ways, on_all = np.arange(most_cuts) % len(partitions), partial(_on_all_rows, members, len(real))
+    return Cuts(on_all(partitions[ways]), on_all(finer), eigenvalues), matrix
+
+
+def _refined(
+    bench: _Bench, case: Candidate, cut: Int[Data, "n"], start: Assessed, finer: Int[Data, "n"]
+) -> _Proposal:
+    xp, kind, (source, k, whole, sampled, sample) = namespace(cut), kind_of(case.graph), bench
+    labels, found = cut, start
+    if source.places and case.reach and kind.reach_acts_on == "densities":
+        average = partial(source.places.nearby.average, reach=case.reach)
+        labels = refine.among_neighbors(whole, cut, k, average)
+        found = bench.assess(labels)
+    elif kind.refined and case.may_stand_alone and not case.reach:
+        if not kind.sparse:
+            found = refine.dissolve(sampled, found, finer[sample], k, source.method)
+        found = refine.reassign(sampled, found, k, source.method)
+        # What the graph says of the other points stands only if the model left the sample alone.
+        kept = xp.all(found.labels == start.labels)
+        labels = xp.where(kept, cut, _on_all_rows(sample, len(cut), found.labels))
+    stands_alone = xp.asarray(xp.any(labels != cut) | (not kind.sparse))
+    return _Proposal(labels, stands_alone, bench.measure(labels, found))
+
+
+def _compared(proposals: _Proposal, allowed: Mask, placed: Data, bench: _Bench) -> dict[str, Data]:
+    """The proposals' measures and scores. One that no other resembles is likely a fluke."""
+    xp, method, terms = namespace(proposals), bench.source.method, proposals.measures
+    alike = agreement(proposals.labels, allowed.astype(np.float32), bench.k)
+    scores = score(terms, method, placed) + method.agreement * alike
+    table = terms | {"agreement": alike, "score": xp.where(allowed, scores, -np.inf)}
+    if len(bench.sample) == proposals.labels.shape[1]:
+        return table
+    partial_graph = ((proposals.labels < 0) & bench.source.real[None, :]).any(axis=1)
+    return table | {"sampled": xp.where(partial_graph, abs(terms["margin"]), 0)}
+
+
+def _with_blends(table: dict[str, Data], shares: Data, count: int, best: Data) -> dict[str, Data]:
+    """A row for each blend. The one that won has its voters' mean measures, and the top score."""
+    xp = namespace(table)
+    won = xp.arange(count) + len(shares) == best
+    means = {name: shares @ xp.where(shares > 0, column, 0) for name, column in table.items()}
+    row = means | {"score": xp.where(won, table["score"].max() + _LEAD, -np.inf)}
+    return {name: xp.append(table[name], xp.broadcast_to(row[name], count)) for name in table}
+
+
+def _on_all_rows(members: np.ndarray, n: int, labels: Int[Data, "*m some"]) -> Int[Data, "*m n"]:
     places = np.full(n, -1)
     places[members] = np.arange(len(members))
     outside = np.broadcast_to(places < 0, (*labels.shape[:-1], n))
     return namespace(labels).where(outside, -1, labels[..., places])
-
-
-def _propose_all(
-    propose: Callable[..., Any], candidates: tuple[Candidate, ...], rhos: Block, map_jobs: Map
-) -> tuple[Proposal, list[Graph] | None]:
-    recipes = [(candidate.graph, candidate.reach) for candidate in candidates]
-    if namespace(rhos) is np:
-        jobs = [(*recipe, rho) for recipe, rho in zip(recipes, rhos, strict=True)]
-        # The last kinds take longest, so they start first.
-        done = list(map_jobs(lambda job: propose(*job), jobs[::-1]))
-        proposals, graphs = zip(*done[::-1], strict=True)
-        return stacked(proposals), list(graphs)
-    # A loop compiles each recipe once, and never runs two batched factorisations at a time,
-    # on which jaxlib can deadlock.
-    distinct = list(dict.fromkeys(recipes))
-    branches = [partial(propose, *recipe) for recipe in distinct]
-    which = jnp.array([distinct.index(recipe) for recipe in recipes])
-    return jax.lax.map(lambda job: jax.lax.switch(job[0], branches, job[1]), (which, rhos))
-
-
-def _extended(winner: Proposal, judge: Judge, sample: np.ndarray, k: int) -> tuple[Block, Block]:
-    """Labels for every point with a direction, and their margins."""
-    xp, (cut, refined, _, _) = namespace(winner), winner
-    if len(sample) == len(cut):
-        return refined.labels, refined.margins.values
-    known = _on_all_rows(refined.labels, sample, len(cut))
-    densities = judge.densities(known, k)
-    modelled = xp.where(
-        judge.seen.any(axis=0) & (known < 0), margins_of(densities, known).rivals, known
-    )
-    # What the graph says of the other points stands only if the model left the sample alone.
-    labels = xp.where(xp.all(refined.labels == cut[sample]) & (cut >= 0), cut, modelled)
-    return labels, margins_of(densities, labels).values
-
-
-def _support(labels: Block, partitions: Block, voters: Block, k: int) -> Float[Block, "n"]:
-    """Over the candidates: the share of a point's fellows there that are in its cluster here."""
-    xp, own = namespace(labels), memberships(labels, k)
-
-    def by_one(theirs: Block) -> Block:
-        table = memberships(theirs, k).T @ own
-        return (table / xp.maximum(table.sum(axis=1, keepdims=True), 1))[theirs, labels]
-
-    votes = voters[:, None] * (partitions >= 0)
-    return (each(by_one, partitions) * votes).sum(axis=0) / xp.maximum(votes.sum(axis=0), 1)

@@ -5,25 +5,28 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from scld_jax import penalties
-from scld_jax.graph.kinds import Choice, name_of
-from scld_jax.graph.positions import ADJACENT, Places, nearby
+from scld_jax.graph.kinds import GraphOption, name_of
+from scld_jax.graph.positions import Nearby, Places, nearby
+from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
-from scld_jax.selection.choice import confidence
-from scld_jax.selection.frame import Frame
-from scld_jax.selection.partitions import Source
+from scld_jax.selection.factoring import Table, factored, sorting_keys
 from scld_jax.selection.search import search
+from scld_jax.selection.source import Source
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.kernels import Kernel, gram_or_points
 from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.solver.solution import raise_if_non_finite
 from scld_jax.solver.spectrum import spectrum_of
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, as_float, keep_rows
-from scld_jax.support.labels import first_copies, largest_for_unplaced, shared_by_copies
+from scld_jax.support.arrays import Data, Mask, as_float
+from scld_jax.support.backend import first_copies, keep_rows
+from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
 from scld_jax.support.loop import Status
+from scld_jax.support.process import standard_promotion
 
 
 @jax.tree_util.register_static
@@ -37,13 +40,13 @@ class Selection(NamedTuple):
     Attributes:
         labels: From 0. Padding gets −1, and so does every point of a failed problem.
         rho: The chosen ρ, which is for points of unit length unless the graph is "paper".
-        scores: Each candidate's score; the highest wins.
+        scores: Each candidate's score; the highest wins. One that was out of the running has −∞.
         status: A `Status`.
         confidence: How far to trust each label, from 0 to 1.
         best: The winner's place among the candidates.
         rhos: Each candidate's ρ.
         reaches: Each candidate's reach over the positions; 0 for none.
-        graphs: Each candidate's kind of graph, by name.
+        graphs: Each candidate's kind of graph, by name; "blend" is the neighbour graphs' vote.
     """
 
     labels: Int[Array, "*batch n"]
@@ -61,20 +64,22 @@ class Selection(NamedTuple):
         return self.status == Status.CONVERGED
 
 
+@standard_promotion
 def select(
     key: PRNGKeyArray,
     X: Data,
     n_clusters: int,
     *,
     affine: bool = False,
-    graph: Choice = "auto",
+    graph: GraphOption = "auto",
     penalty: Function = penalties.logdet,
     kernel: Kernel = "linear",
     positions: Any = None,
     reach: int | str = "auto",
     mask: Mask | None = None,
+    method: Method | None = None,
 ) -> Selection:
-    """Cluster without a ρ to tune: try several graphs, and keep the best partition.
+    """Cluster without a ρ to tune: cut several graphs, and let the partitions vote.
 
     It runs the same stages as `SCLD`, under `jit` and `vmap`. Each new shape takes some seconds to
     compile, so for a single fit the estimator is quicker.
@@ -90,6 +95,7 @@ def select(
         positions: Each point's time, (n, 1), or place, (n, 2), in any units.
         reach: How many of the nearest points by position inform each one; 0 for none.
         mask: (n,), False for rows that are padding.
+        method: The method's numbers, if they are not to be the defaults.
 
     Returns:
         The labels, the chosen ρ, every candidate's score, and a status.
@@ -104,54 +110,77 @@ def select(
     checks.points(X, mask)
     checks.one_of("affine", affine, False, True)
     k = checks.cluster_slots(n_clusters, None, len(X), mask)
-    candidates = checked_candidates(graph, reach, placed=positions is not None)
-    if positions is not None:
-        positions = checks.positions(positions, len(X), mask)
+    settings = method_of(method)
+    candidates = checked_candidates(graph, reach, settings, placed=positions is not None)
+    most = max(candidate.reach for candidate in candidates)
+    near = None if positions is None else _nearby(positions, most, len(X), mask)
     (data, is_gram), bound = gram_or_points(X, kernel, mask), bind(penalty)
+    plan = _Plan(k, candidates, settings, bool(affine), is_gram, kernel == "precomputed")
     # A user's graph is traced anew, since it may close over values that have changed.
-    run = jax.jit(partial(_select), static_argnums=(5, 6, 7, 8)) if callable(graph) else _compiled
-    result = run(key, data, bound, positions, mask, k, candidates, bool(affine), is_gram)
+    run = jax.jit(partial(_select), static_argnames="plan") if callable(graph) else _compiled
+    result = run(key, X, data, bound, near, mask, plan)
     raise_if_non_finite(result.status, X, mask, bound)
     return result
 
 
+def _nearby(positions: Any, reach: int, n: int, mask: Mask | None) -> Nearby:
+    """Known positions stay in float64: in float32, times since 1970 are two minutes apart."""
+    P = checks.positions(positions, n, mask)
+    if checks.known((P, mask)):
+        indices, distances = nearby(P, reach, None if mask is None else np.asarray(mask))
+        return Nearby(indices, distances / (distances[np.isfinite(distances)].max() or 1))
+    centred = as_float(P - np.nanmedian(P, axis=0, keepdims=True) if checks.known(P) else P)
+    P, finite = _finite(keep_rows(centred, mask))
+    indices, distances = nearby(P, reach, mask)
+    return Nearby(indices, jnp.where(finite, distances, jnp.nan))
+
+
+class _Plan(NamedTuple):
+    """The static arguments."""
+
+    k: int
+    candidates: tuple[Candidate, ...]
+    method: Method
+    affine: bool
+    is_gram: bool
+    precomputed: bool
+
+
 def _select(
     key: PRNGKeyArray,
-    X: Array,
+    given: Array,
+    data: Array,
     penalty: Penalty,
-    positions: Array | None,
+    near: Nearby | None,
     mask: Mask | None,
-    k: int,
-    candidates: tuple[Candidate, ...],
-    affine: bool,
-    is_gram: bool,
+    plan: _Plan,
 ) -> Selection:
-    real = jnp.ones(len(X), bool) if mask is None else mask
-    X = keep_rows(as_float(X), real)
-    finite = jnp.isfinite(X).all()
-    X = jnp.where(finite, X, 0)
-    copies = first_copies(X, real) if positions is None else jnp.arange(len(X))
-    if is_gram:  # the points' coordinates in the kernel's space
-        vectors, values, _, _ = spectrum_of(X, real, is_gram=True)
-        X = vectors * jnp.sqrt(values)[None, :]
-    places = None
-    if positions is not None:
-        finite &= jnp.isfinite(keep_rows(positions, real)).all()
-        most = max(ADJACENT, *(candidate.reach for candidate in candidates))
-        places = Places(nearby(as_float(positions), most, real))
-
-    if candidates[0].graph == "paper":  # which takes the points as they are
-        parallel, spectrum = copies, spectrum_of(Frame(None, 1, affine).lift(X), real)
+    """`data` is the `given` X, or its kernel's matrix."""
+    k, candidates, is_paper = plan.k, plan.candidates, plan.candidates[0].graph == "paper"
+    real = jnp.ones(len(data), bool) if mask is None else mask
+    X, finite = _finite(keep_rows(as_float(data), real))
+    copies = first_copies(X, real) if near is None else jnp.arange(len(X))
+    keys = sorting_keys(
+        X if plan.precomputed else keep_rows(as_float(given), real), plan.precomputed
+    )
+    order = jnp.arange(len(X)) if is_paper else jnp.argsort(jnp.where(real, keys, jnp.inf))
+    if plan.is_gram:  # the points' coordinates in the kernel's space
+        vectors, values, _, _ = spectrum_of(X[order][:, order], real[order], is_gram=True)
+        points = (vectors * jnp.sqrt(values)[None, :])[jnp.argsort(order)[copies[order]]]
     else:
-        X = keep_rows(X, real)
-        points = Frame.fit(X, affine, real).directions(X)
-        parallel = first_copies(points, real)[copies] if places is None else copies
-        spectrum = spectrum_of(points, real & (parallel == jnp.arange(len(X))))
-    curve = GainCurve.of(penalty)
-    views = jax.tree.map(lambda part: part[None], spectrum)
-    found = search(key, Source(views, penalty, curve, places), k, candidates)
+        points = X[order]
 
-    labels = largest_for_unplaced(found.labels[parallel], real, k)
+    table = Table(points, real[order], plan.affine)
+    spectra = factored([table], real[order], as_given=is_paper, merge=near is None)
+    rows, places = spectra.rows[jnp.argsort(order)], None
+    if near is not None:
+        finite &= ~jnp.isnan(near.distances).any()
+        places = Places(near.renumbered(order[spectra.kept], rows, spectra.filled))
+    curve, weights = GainCurve.of(penalty), jnp.ones(1, jnp.float32)
+    source = Source(spectra.spectra, weights, penalty, curve, plan.method, places)
+    found = search(key, source, k, candidates)
+
+    labels = largest_for_unplaced(found.labels[rows], real, k)
     finite &= jnp.isfinite(curve.logits).all() & jnp.isfinite(found.eigenvalues).all()
     status = jnp.where(finite, Status.CONVERGED, Status.NON_FINITE)
     status = jnp.where(real.sum() < k, Status.INVALID_PARAMETER, status).astype(jnp.int32)
@@ -161,12 +190,18 @@ def _select(
         jnp.where(sound, found.rhos[found.best], jnp.nan),
         jnp.where(sound, found.scores["score"], jnp.nan),
         status,
-        jnp.where(sound & real, confidence(found.margins, found.support)[parallel], 0),
-        found.best,
-        found.rhos,
+        jnp.where(sound & real, found.confidence[rows], 0),
+        jnp.asarray(found.best),
+        jnp.asarray(found.rhos),
         jnp.array([candidate.reach for candidate in candidates]),
         Names(name_of(candidate.graph) for candidate in candidates),
     )
 
 
-_compiled = jax.jit(_select, static_argnums=(5, 6, 7, 8))
+def _finite(X: Array) -> tuple[Array, Array]:
+    """X, or zeros if any of it is not finite; and which it is."""
+    finite = jnp.isfinite(X).all()
+    return jnp.where(finite, X, 0), finite
+
+
+_compiled = jax.jit(_select, static_argnames="plan")

@@ -13,7 +13,8 @@ from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.solver.solution import Solution, flag_failure, raise_if_non_finite, symmetric_solution
 from scld_jax.solver.spectrum import factor
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide, keep_rows, with_diagonal
+from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide, with_diagonal
+from scld_jax.support.backend import keep_rows
 
 Factors = tuple[Float[Array, "n r"], Float[Array, "r"]]
 

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from scld_jax.solver.penalty import Penalty
 from scld_jax.solver.prox import minimiser
-from scld_jax.support.arrays import Block, Scalar
+from scld_jax.support.arrays import Data, Scalar
 from scld_jax.support.backend import namespace
 
 _LOGITS = np.linspace(-34, 34, 4097)
@@ -23,8 +23,8 @@ def exact_gains(penalty: Penalty, values: Float[Array, "r"], rho: Scalar) -> Flo
 class GainCurve(NamedTuple):
     """The gain against the load ρλ, tabulated once so that NumPy can use any penalty."""
 
-    log_loads: Float[Block, "m"]
-    logits: Float[Block, "m"]  # nearly linear in the log-load, so they interpolate well
+    log_loads: Float[Data, "m"]
+    logits: Float[Data, "m"]  # nearly linear in the log-load, so they interpolate well
 
     @classmethod
     def of(cls, penalty: Penalty) -> "GainCurve":
@@ -36,7 +36,7 @@ class GainCurve(NamedTuple):
         z = exact_gains(penalty, jnp.exp(log_loads), 1)
         return cls(log_loads, jnp.clip(jnp.log(z) - jnp.log1p(-z), -60, 60))
 
-    def __call__(self, values: Float[Block, "*shape"], rho: Block) -> Float[Block, "*shape"]:
+    def __call__(self, values: Float[Data, "*shape"], rho: Data | Scalar) -> Float[Data, "*shape"]:
         xp = namespace(self, values, rho)
         loads = xp.log(xp.where(values > 0, values, 1)) + xp.log(rho)
         table = [xp.asarray(column, loads.dtype) for column in self]
@@ -46,12 +46,12 @@ class GainCurve(NamedTuple):
         )
         return xp.where(values > 0, 1 / (1 + xp.exp(-logits)), 0).astype(values.dtype)
 
-    def rho_for(self, values: Float[Block, "views r"], traces: Block) -> Block:
-        """The ρ at which tr Z, the number of dimensions kept, takes each value on average."""
+    def rho_for(self, values: Float[Data, "r"], traces: Data) -> Data:
+        """The ρ at which tr Z, the number of dimensions kept, takes each value."""
         xp = namespace(self, values, traces)
         top = xp.where(values.max() > 0, values.max(), 1)
         bottom = xp.min(xp.where(values > 0, values, top))
         middle = self.log_loads[len(self.log_loads) // 2]
         grid = middle + xp.linspace(xp.log(0.05 / top), xp.log(500 / bottom), _SEARCHED_RHOS)
-        kept = self(values[None], xp.exp(grid)[:, None, None]).sum(axis=2).mean(axis=1)
+        kept = self(values[None], xp.exp(grid)[:, None]).sum(axis=1)
         return xp.exp(xp.interp(traces, kept, grid))

@@ -7,16 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from scld_jax.support import checks
-from scld_jax.support.arrays import (
-    Block,
-    Data,
-    Mask,
-    as_float,
-    keep_pairs,
-    keep_rows,
-    squared_lengths,
-)
-from scld_jax.support.backend import namespace
+from scld_jax.support.arrays import Data, Mask, as_float, keep_pairs, squared_lengths
+from scld_jax.support.backend import keep_rows, namespace
 
 Kernel = str | Callable[[Any, Any], Any]
 
@@ -32,7 +24,7 @@ def check_name(kernel: Kernel) -> None:
         )
 
 
-def rbf(A: Float[Block, "m d"], B: Float[Block, "n d"], mask: Mask | None = None) -> Block:
+def rbf(A: Float[Data, "m d"], B: Float[Data, "n d"], mask: Mask | None = None) -> Data:
     """exp(−‖a − b‖²/w), where w follows from the spread of B's real rows, so units drop out."""
     xp = namespace(A, B)
     count = len(B) if mask is None else xp.sum(mask).astype(B.dtype)
@@ -45,7 +37,7 @@ def rbf(A: Float[Block, "m d"], B: Float[Block, "n d"], mask: Mask | None = None
     return xp.exp(-distances / xp.where(width > 0, width, 1))
 
 
-def between(kernel: Kernel, A: Block, B: Block, mask: Mask | None = None) -> Float[Block, "m n"]:
+def between(kernel: Kernel, A: Data, B: Data, mask: Mask | None = None) -> Float[Data, "m n"]:
     """The inner products of A's rows with B's, for "rbf" or a function."""
     if not callable(kernel):
         return rbf(A, B, mask)

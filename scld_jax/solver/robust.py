@@ -22,9 +22,10 @@ from scld_jax.solver.shrinkage import shrink_entries, shrink_rows
 from scld_jax.solver.solution import Solution, flag_failure, raise_if_non_finite
 from scld_jax.solver.spectrum import Spectrum, spectrum_of
 from scld_jax.support import checks
-from scld_jax.support.arrays import Block, Data, Mask, Scalar, as_float, keep_rows
-from scld_jax.support.backend import namespace, repeat
+from scld_jax.support.arrays import Data, Mask, Scalar, as_float
+from scld_jax.support.backend import keep_rows, namespace, repeat
 from scld_jax.support.loop import Status, iterate, reachable
+from scld_jax.support.process import standard_promotion
 
 Corruption = Literal["entries", "points"] | None
 
@@ -52,12 +53,13 @@ class RobustSolution(NamedTuple):
 
 
 class Cleaning(NamedTuple):
-    points: Float[Block, "n d"]
-    rho: Float[Block, ""]  # as far as it rose
-    n_iter: Int[Block, ""]
-    status: Int[Block, ""]
+    points: Float[Data, "n d"]
+    rho: Float[Data, ""]  # as far as it rose
+    n_iter: Int[Data, ""]
+    status: Int[Data, ""]
 
 
+@standard_promotion
 def solve_robust(
     X: Data,
     rho: Scalar,
@@ -122,7 +124,8 @@ def _solve_robust(
     n = len(X) if mask is None else jnp.sum(mask)
     share = threshold_share(corruption, n, X.shape[1]) / jnp.asarray(sensitivity)
     gains = partial(exact_gains, Penalty())
-    cleaned, reached, n_iter, status = clean(X, rho, gains, share, tol, max_iter, corruption)
+    found = clean(X, rho, gains, share, tol, max_iter, corruption)
+    cleaned, reached, n_iter, status = map(jnp.asarray, found)
     solution = solve_exact(cleaned, rho)._replace(n_iter=n_iter, status=status)
     valid = jnp.greater(rho, 0) & jnp.greater(sensitivity, 0)
     solution = flag_failure(solution, status != Status.NON_FINITE, valid)
@@ -139,9 +142,9 @@ def threshold_share(corruption: Corruption, n: Scalar, d: Scalar) -> Scalar:
 
 
 def clean(
-    X: Float[Block, "n d"],
+    X: Float[Data, "n d"],
     rho: Scalar,
-    gains: Callable[[Block, Block], Block],
+    gains: Callable[[Data, Data], Data],
     share: Scalar,
     tol: Scalar,
     max_iter: Scalar,
@@ -157,10 +160,10 @@ def clean(
     rho, share = xp.asarray(rho, X.dtype), xp.asarray(share, X.dtype)
     filled = xp.where(xp.isnan(X), 0, X)
 
-    def spectrum(A: Block) -> Spectrum:
+    def spectrum(A: Data) -> Spectrum:
         return spectrum_of(A.T) if learned is None else learned
 
-    def one_round(state: tuple[Block, Block]) -> tuple[tuple[Block, Block], Block]:
+    def one_round(state: tuple[Data, Data]) -> tuple[tuple[Data, Data], Data]:
         A, now = state
         axes, squares, _, finite = spectrum(A)
         axes = axes * xp.sqrt(1 - (1 - gains(squares, now)) ** 2)[None, :]
@@ -182,18 +185,18 @@ def clean(
 
 
 def _lower(
-    axes: Float[Block, "d r"],
-    threshold: Float[Block, ""],
-    X: Float[Block, "n d"],
-    start: Float[Block, "n d"],
+    axes: Float[Data, "d r"],
+    threshold: Float[Data, ""],
+    X: Float[Data, "n d"],
+    start: Float[Data, "n d"],
     corruption: Corruption,
-) -> Float[Block, "n d"]:
+) -> Float[Data, "n d"]:
     """Accelerated proximal gradient steps on the bound with Q = I − axes · axesᵀ."""
     xp = namespace(X)
     missing = xp.isnan(X)
     projector = axes @ axes.T if len(axes) <= len(X) else None
 
-    def step(count: Block, pair: tuple[Block, Block]) -> tuple[Block, Block]:
+    def step(count: Data, pair: tuple[Data, Data]) -> tuple[Data, Data]:
         previous, A = pair
         ahead = A + xp.asarray(count / (count + 3), A.dtype) * (A - previous)
         target = ahead @ axes @ axes.T if projector is None else ahead @ projector

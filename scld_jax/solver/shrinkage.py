@@ -1,19 +1,21 @@
 """The proximal maps of the ℓ1, ℓ2,1 and nuclear norms."""
 
+from typing import cast
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from scld_jax.solver.spectrum import factor
-from scld_jax.support.arrays import Block, Scalar, inverse_sqrt, squared_lengths
+from scld_jax.support.arrays import Data, Same, Scalar, inverse_sqrt, squared_lengths
 
 
-def shrink_entries(A: Float[Block, "*shape"], threshold: Block) -> Float[Block, "*shape"]:
-    return A - A.clip(-threshold, threshold)
+def shrink_entries(A: Float[Same, "*shape"], threshold: Data) -> Float[Same, "*shape"]:
+    return cast(Same, A - A.clip(-threshold, threshold))
 
 
-def shrink_rows(A: Float[Block, "n d"], threshold: Block) -> Float[Block, "n d"]:
-    return A * (1 - threshold * inverse_sqrt(squared_lengths(A))).clip(min=0)[:, None]
+def shrink_rows(A: Float[Same, "n d"], threshold: Data) -> Float[Same, "n d"]:
+    return cast(Same, A * (1 - threshold * inverse_sqrt(squared_lengths(A))).clip(min=0)[:, None])
 
 
 def shrink_singular_values(A: Float[Array, "n d"], threshold: Scalar) -> Float[Array, "n d"]:

@@ -1,6 +1,6 @@
 """What a solver returns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from scld_jax.solver.penalty import Penalty
 from scld_jax.support import checks
-from scld_jax.support.arrays import Block, Data, Mask, spoiled_unless
+from scld_jax.support.arrays import Data, Mask, spoiled_unless
 from scld_jax.support.backend import namespace
 from scld_jax.support.loop import Status
 
@@ -58,11 +58,13 @@ class Solution(NamedTuple):
         return Z + null_value * jnp.broadcast_to(jnp.eye(Z.shape[-1], dtype=Z.dtype), Z.shape)
 
 
-def symmetric_solution(vectors: Float[Block, "*views n r"], values: Block) -> Solution:
+def symmetric_solution(vectors: Float[Data, "n r"], values: Data) -> Solution:
     """Z = V diag(values) Vᵀ, found without iterating."""
     xp = namespace(vectors, values)
     zero = xp.zeros((), np.int32)
-    return Solution(vectors, values, None, xp.zeros((), values.dtype), zero, zero)
+    return Solution(
+        xp.asarray(vectors), xp.asarray(values), None, xp.zeros((), values.dtype), zero, zero
+    )
 
 
 def dense_solution(Z: Float[Array, "n n"], n_iter: Array, status: Array) -> Solution:
@@ -73,7 +75,7 @@ def dense_solution(Z: Float[Array, "n n"], n_iter: Array, status: Array) -> Solu
     return flag_failure(solution, finite)
 
 
-def flag_failure(solution: Solution, finite: Array | bool, valid: Array | bool = True) -> Solution:
+def flag_failure(solution: Solution, finite: Any, valid: Array | bool = True) -> Solution:
     """Record bad input in the status, and spoil the values so that they cannot pass for a Z."""
     finite = finite & jnp.all(jnp.isfinite(solution.values))
     status = jnp.where(finite, solution.status, Status.NON_FINITE)
@@ -84,7 +86,7 @@ def flag_failure(solution: Solution, finite: Array | bool, valid: Array | bool =
 
 
 def raise_if_non_finite(
-    status: Block, X: Data, mask: Mask | None, penalty: Penalty | None = None
+    status: Data, X: Data, mask: Mask | None, penalty: Penalty | None = None
 ) -> None:
     """Outside `jit`, turn a NON_FINITE status into an error. Clean data is never scanned."""
     if checks.known(status) and (jax.device_get(status) == Status.NON_FINITE).any():

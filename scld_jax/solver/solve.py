@@ -14,9 +14,12 @@ from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.solver.solution import Solution, dense_solution, flag_failure, raise_if_non_finite
 from scld_jax.solver.spectrum import Spectrum, factor
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_pairs, keep_rows
+from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_pairs
+from scld_jax.support.backend import keep_rows
+from scld_jax.support.process import standard_promotion
 
 
+@standard_promotion
 def solve(
     X: Data,
     rho: Scalar,
@@ -115,7 +118,8 @@ def solve_spectrum(
     counts = jnp.append(spectrum.values > 0, spectrum.nullity).astype(gram.dtype)
     problem, z0 = Problem(gram, jnp.asarray(rho, gram.dtype), penalty, counts), jnp.ones_like(gram)
     last, n_iter, status = (run_recorded if history else run)(problem, z0, schedule, max_iter)
-    solution = Solution(spectrum.vectors, last.z[:-1], None, last.z[-1], n_iter, status, last.notes)
+    vectors = jnp.asarray(spectrum.vectors)
+    solution = Solution(vectors, last.z[:-1], None, last.z[-1], n_iter, status, last.notes)
     return flag_failure(solution, spectrum.finite, _valid(rho, schedule))
 
 

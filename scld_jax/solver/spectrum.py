@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
-from scld_jax.support.arrays import Block, Mask, dense, inverse_sqrt, keep_rows, squared_lengths
-from scld_jax.support.backend import namespace
+from scld_jax.support.arrays import Data, Mask, Same, Scalar, inverse_sqrt, squared_lengths
+from scld_jax.support.backend import eigh, keep_rows, namespace
 
 _ROUNDING = 16  # LAPACK's error on a zero value, in epsilons of the largest
 _POWER_STEPS = 4
@@ -18,26 +18,25 @@ _STRIP = 32  # columns of a product that stay in cache together
 class Spectrum(NamedTuple):
     """XXᵀ = V diag(λ) Vᵀ, largest first. Beyond the rank, λ and the columns of V are zero."""
 
-    vectors: Float[Block, "*views n r"]
-    values: Float[Block, "*views r"]
-    nullity: Int[Block, "*views"]
-    finite: Bool[Block, "*views"]
+    vectors: Float[Data, "n r"]
+    values: Float[Data, "r"]
+    nullity: Scalar
+    finite: Bool[Data | np.bool_, ""] | bool
 
 
-def gram_eigenpairs(gram: Float[Block, "r r"]) -> tuple[Float[Block, "r"], Float[Block, "r r"]]:
+def gram_eigenpairs(gram: Float[Same, "r r"]) -> tuple[Float[Same, "r"], Float[Same, "r r"]]:
     """Eigenpairs of a Gram matrix, largest first, with values at rounding level set to zero."""
     values, vectors = symmetric_eigenpairs(gram)
     return _cut(values), vectors
 
 
-def symmetric_eigenpairs(A: Float[Block, "r r"]) -> tuple[Float[Block, "r"], Float[Block, "r r"]]:
+def symmetric_eigenpairs(A: Float[Same, "r r"]) -> tuple[Float[Same, "r"], Float[Same, "r r"]]:
     """Largest first, from the lower triangle."""
-    xp = namespace(A)
-    values, vectors = np.linalg.eigh(A) if xp is np else xp.linalg.eigh(A, symmetrize_input=False)
+    values, vectors = eigh(A)
     return values[::-1], vectors[:, ::-1]
 
 
-def _cut(values: Float[Block, "r"]) -> Float[Block, "r"]:
+def _cut(values: Float[Same, "r"]) -> Float[Same, "r"]:
     floor = _ROUNDING * np.finfo(values.dtype).eps * values[0]
     return namespace(values).where(values > floor, values, 0)
 
@@ -57,7 +56,8 @@ def spectrum_of(X: Any, mask: Mask | None = None, is_gram: bool = False) -> Spec
         vectors, singular, _ = xp.linalg.svd(xp.where(finite, X, 0), full_matrices=False)
         values = _cut(singular) ** 2
     else:
-        gram = X if is_gram else dense(X.T @ X if d < n else X @ X.T)
+        products = X if is_gram else X.T @ X if d < n else X @ X.T
+        gram = products.toarray() if hasattr(products, "toarray") else products
         finite = xp.isfinite(xp.sum(gram) if is_gram else xp.trace(gram))
         values, vectors = gram_eigenpairs(xp.where(finite, gram, 0))
         if d < n:
@@ -94,4 +94,4 @@ def leading_spectrum(X: Any, rank: int, map_jobs: Callable[..., Any] = map) -> S
 def principal_axes(A: Any) -> tuple[Float[np.ndarray, "rank"], Float[np.ndarray, "rank d"]]:
     """The non-zero eigenvalues of AᵀA, largest first, and its eigenvectors as rows. Not traced."""
     vectors, values, _, _ = spectrum_of(A.T)
-    return values[values > 0], vectors.T[values > 0]
+    return np.asarray(values[values > 0]), np.asarray(vectors.T[values > 0])

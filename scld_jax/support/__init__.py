@@ -1,1 +1,1 @@
-"""What every stage shares: arrays, loops, checks, padding and the process's resources."""
+"""What every stage shares: arrays, loops, checks and the process's resources."""

@@ -1,18 +1,21 @@
 """Array types and guarded arithmetic shared by the numerics. Most take NumPy or JAX arrays."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
+import scipy.sparse
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Shaped
 
-from scld_jax.support.backend import namespace
+from scld_jax.support.backend import namespace, row_products
 
-Scalar: TypeAlias = Shaped[ArrayLike, ""]
-# Unchecked shapes: `checks` gives a clearer error for a wrong one than a type checker does.
 Data: TypeAlias = Array | np.ndarray
-Block: TypeAlias = Any  # NumPy in and out, or JAX in and out
+Same = TypeVar("Same", bound=Data)  # NumPy in and out, or JAX in and out
+Matrix: TypeAlias = Data | scipy.sparse.sparray  # points as rows
+Rows = TypeVar("Rows", bound=Matrix)
+Scalar: TypeAlias = Shaped[ArrayLike, ""]
+Number = TypeVar("Number", bound=Data | np.generic)
 Mask: TypeAlias = Bool[Data, "n"]
 
 
@@ -24,54 +27,49 @@ def as_float(x: ArrayLike) -> Float[Array, "..."]:
     return x.astype(jnp.float32 if jnp.issubdtype(x.dtype, jnp.floating) else float)
 
 
-def inverse_sqrt(x: Float[Block, "*shape"]) -> Float[Block, "*shape"]:
+def inverse_sqrt(x: Float[Same, "*shape"]) -> Float[Same, "*shape"]:
     """1/√x, or 0 (with a zero gradient) where x is not positive."""
     xp, positive = namespace(x), x > np.finfo(x.dtype).tiny
     return xp.where(positive, xp.where(positive, x, 1) ** -0.5, 0)
 
 
-def divide(a: Block, b: Float[Block, "..."]) -> Float[Block, "..."]:
+def divide(a: Data | Scalar, b: Number) -> Number:
     """a/b, or 0 (with a zero gradient) where b is 0."""
     xp = namespace(a, b)
     return xp.where(b != 0, a / xp.where(b != 0, b, 1), 0)
 
 
-def squared_lengths(x: Block) -> Float[Block, "..."]:
+def squared_lengths(x: Rows) -> Rows:
     """Of each row. `x` may be a SciPy sparse array."""
-    if isinstance(x, np.ndarray):
-        return np.einsum("...i,...i->...", x, x)  # no temporary of x's size
-    return (x * x).sum(axis=-1)
+    return row_products(x, x)
 
 
-def unit_rows(x: Block) -> Block:
+def unit_rows(x: Rows) -> Rows:
     """Scale each row to unit length; zero rows stay zero. `x` may be a SciPy sparse array."""
-    return x * inverse_sqrt(squared_lengths(x))[..., None]
+    scales: Any = inverse_sqrt(squared_lengths(x)[..., None])
+    return x * scales
 
 
-def dense(x: Any) -> Block:
-    return x.toarray() if hasattr(x, "toarray") else x
+def dense(x: Any) -> np.ndarray:
+    return x.toarray() if hasattr(x, "toarray") else np.asarray(x)
 
 
-def spoiled_unless(valid: Block, x: Float[Block, "*shape"]) -> Float[Block, "*shape"]:
+def spoiled_unless(valid: Data | Scalar, x: Float[Same, "*shape"]) -> Float[Same, "*shape"]:
     """x, or NaN. A product, unlike `where`, spoils the gradient too."""
     return x * namespace(valid, x).where(valid, 1, np.nan).astype(x.dtype)
 
 
-def keep_rows(x: Float[Block, "n d"], mask: Mask | None) -> Float[Block, "n d"]:
-    return x if mask is None else namespace(x, mask).where(mask[:, None], x, 0)
-
-
-def keep_pairs(x: Float[Block, "n n"], mask: Mask | None) -> Float[Block, "n n"]:
+def keep_pairs(x: Float[Same, "n n"], mask: Mask | None) -> Float[Same, "n n"]:
     return x if mask is None else namespace(x, mask).where(mask[:, None] & mask[None, :], x, 0)
 
 
-def leading(x: Float[Block, "n slots"], count: Scalar) -> Float[Block, "n slots"]:
+def leading(x: Float[Same, "n slots"], count: Scalar) -> Float[Same, "n slots"]:
     """The first `count` columns, with the rest zeroed: a slice whose length may be traced."""
     xp = namespace(x, count)
     return xp.where(xp.arange(x.shape[1])[None, :] < count, x, 0)
 
 
-def with_diagonal(x: Float[Block, "n n"], diagonal: Block) -> Float[Block, "n n"]:
+def with_diagonal(x: Float[Same, "n n"], diagonal: Data | Scalar) -> Float[Same, "n n"]:
     xp = namespace(x)
     return xp.where(xp.eye(len(x), dtype=bool), diagonal, x)
 

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from scld_jax.support.process import require_jax
+from scld_jax.support.times import as_numbers
 
 
 def known(value: Any) -> bool:
@@ -96,13 +97,14 @@ def affinity(name: str, matrix: Any, n: int | None = None, mask: Any = None) -> 
 def positions(P: Any, n: int, mask: Any = None) -> Any:
     """One finite time or place per point, returned with shape (n, axes)."""
     if known(P):
-        P = np.asarray(P)
-        if P.dtype.kind in "mM":  # dates and durations; NaT becomes NaN
-            P = (P - P[~np.isnat(P)][:1]) / np.timedelta64(1, "s")
+        given = np.asarray(P)
         try:
-            P = P.astype(float)
+            P = as_numbers(given)
         except (TypeError, ValueError):
-            raise ValueError(f"positions must be numbers or dates; got {P.dtype}.") from None
+            raise ValueError(
+                f"positions must be numbers or dates, of one kind; got {given.dtype}. Convert text "
+                "with pandas.to_datetime."
+            ) from None
     P = P[:, None] if P.ndim == 1 else P
     if P.ndim != 2 or len(P) != n or not P.shape[1]:
         raise ValueError(

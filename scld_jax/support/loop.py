@@ -4,11 +4,10 @@ import enum
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
-from scld_jax.support.arrays import Block, Scalar
-from scld_jax.support.backend import State, namespace
+from scld_jax.support.arrays import Data, Same, Scalar
+from scld_jax.support.backend import State, loop, namespace
 
 
 class Status(enum.IntEnum):
@@ -29,43 +28,38 @@ class Status(enum.IntEnum):
     STALLED = 4
 
 
-def failed(status: Block) -> Block:
+def failed(status: Data) -> Data:
     """Is there no result at all? A run that stalled or ran out of iterations still has one."""
     return (status == Status.NON_FINITE) | (status == Status.INVALID_PARAMETER)
 
 
-def unless_stalled(status: Block, stalled: Block) -> Block:
+def unless_stalled(status: Same, stalled: Data) -> Same:
     """A loop that stopped moving has converged only if it stopped in the right place."""
     xp = namespace(status, stalled)
     return xp.where((status == Status.CONVERGED) & stalled, Status.STALLED, status).astype(np.int32)
 
 
 def iterate(
-    step: Callable[[State], tuple[State, Block]], start: State, *, tol: Scalar, max_iter: Scalar
-) -> tuple[State, Block, Block]:
+    step: Callable[[State], tuple[State, Scalar]], start: State, *, tol: Scalar, max_iter: Scalar
+) -> tuple[State, Any, Any]:
     """Apply `step`, which returns (state, residual), until the residual is at most `tol`.
 
     Returns the last state, the number of steps and a `Status`.
     """
     xp = namespace(start)
 
-    def advance(carry: tuple[Any, Block, Block]) -> tuple[Any, Block, Block]:
+    def advance(carry: tuple[Any, Data, Data]) -> tuple[Any, Data, Data]:
         state, residual = step(carry[0])
         status = xp.where(residual <= tol, Status.CONVERGED, Status.MAX_ITER)
         status = xp.where(xp.isnan(residual), Status.NON_FINITE, status)
         return state, carry[1] + 1, status.astype(np.int32)
 
-    def unfinished(carry: tuple[Any, Block, Block]) -> Block:
+    def unfinished(carry: tuple[Any, Data, Data]) -> Data:
         return (carry[2] == Status.MAX_ITER) & (carry[1] < max_iter)
 
-    carry = (start, xp.int32(0), xp.int32(Status.MAX_ITER))
-    if xp is not np:
-        return jax.lax.while_loop(unfinished, advance, carry)
-    while unfinished(carry):
-        carry = advance(carry)
-    return carry
+    return loop(unfinished, advance, (start, xp.int32(0), xp.int32(Status.MAX_ITER)))
 
 
-def reachable(tol: Scalar, scale: Block) -> Block:
+def reachable(tol: Scalar, scale: Data) -> Data:
     """Raise a tolerance to what rounding allows in numbers of this size and type."""
     return namespace(tol, scale).maximum(tol, 100 * np.finfo(scale.dtype).eps * scale)

@@ -1,13 +1,15 @@
-"""The state that a fit shares with the rest of its process: BLAS threads, and JAX after a fork."""
+"""The state that a fit shares with the rest of its process: BLAS threads, and JAX itself."""
 
 import contextlib
 import functools
 import os
 import threading
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
 
 import jax
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Blas:
@@ -62,6 +64,17 @@ def all_blas_threads() -> Iterator[None]:
         with _blas.lock:
             if _blas.users:
                 _libraries().limit(limits=1)
+
+
+def standard_promotion(function: Function) -> Function:
+    """The numerics multiply masks and counts into floats, which JAX's strict mode would refuse."""
+
+    @functools.wraps(function)
+    def wrapped(*arguments: Any, **options: Any) -> Any:
+        with jax.numpy_dtype_promotion("standard"):
+            return function(*arguments, **options)
+
+    return cast(Function, wrapped)
 
 
 def require_jax() -> None:

@@ -14,6 +14,9 @@ SETTINGS = {
     "affine_complete": {"affine": True, "missing": "complete"},
     "robust": {"corruption": "entries"},
     "landmarks": {"n_landmarks": 45},
+    "kernel": {"kernel": "rbf"},
+    "windows": {"tracks": True, "graph": "windows"},
+    "positions": {"reach": 9},
 }
 
 
@@ -25,6 +28,8 @@ def points(rng, bases, affine):
 
 if __name__ == "__main__":
     for name, settings in SETTINGS.items():
+        if not settings.keys() <= SCLD().get_params().keys():
+            continue  # a later release's feature
         rng = np.random.default_rng(0)
         bases = rng.normal(size=(3, 3, 20)) / 20**0.5
         X, new = (points(rng, bases, settings.get("affine", False)) for _ in range(2))
@@ -33,7 +38,13 @@ if __name__ == "__main__":
                 rows[rng.random(X.shape) < 0.05] = np.nan
             if "corruption" in settings:
                 rows[rng.random(X.shape) < 0.02] = 2
-        model = SCLD(3, random_state=0, **settings).fit(X)
-        record = {"model": model, "X": X, "new": new, "predicted": model.predict(new)}
+        extra = {"positions": np.arange(90)} if "reach" in settings else {}
+        model = SCLD(3, random_state=0, **settings).fit(X, **extra)
+        record = {"extra": extra} | {
+            "model": model,
+            "X": X,
+            "new": new,
+            "predicted": model.predict(new),
+        }
         record |= {"score": model.score(new), "residuals": model.residuals(new)}
         (Path(sys.argv[1]) / f"{name}.pickle").write_bytes(pickle.dumps(record))

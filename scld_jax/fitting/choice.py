@@ -1,0 +1,146 @@
+"""The search as the estimator runs it: the count if it is wanted, the partition, and any doubts."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from scld_jax.fitting import diagnosis
+from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.settings import Settings
+from scld_jax.fitting.spectra import Spectra
+from scld_jax.fitting.views import has_windows
+from scld_jax.graph.kinds import BLEND, GraphOption, name_of
+from scld_jax.graph.sparse import as_matrix
+from scld_jax.selection import count
+from scld_jax.selection.candidates import Candidate, candidates
+from scld_jax.selection.search import Result, rows_in, search
+from scld_jax.support.arrays import Matrix, unit_rows
+from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
+
+_BEYOND = 1.4  # counts up to this many times `max_clusters` are scored, to see whether it binds
+_THREADED_FROM = 600
+_FAINT_SHARE = 0.01  # of the vote; a graph with less is left out of the blend's matrix
+
+
+class Count(NamedTuple):
+    value: int
+    table: dict[str, np.ndarray] | None = None
+    runners_up: tuple[int, ...] = ()
+    doubt: str | None = None
+
+
+class Choice(NamedTuple):
+    """What the search found, with one entry for each landmark."""
+
+    labels: Int[np.ndarray, "m"]
+    confidence: Float[np.ndarray, "m"]
+    places: Int[np.ndarray, "m"]  # its row of `matrix`, or −1 if the graph does not hold it
+    matrix: Matrix
+    graph: GraphOption
+    rho: float
+    reach: int
+    scores: dict[str, np.ndarray]
+    counted: Count
+    doubts: list[str]
+
+
+def choose(
+    spectra: Spectra, copies: np.ndarray, seed: int, settings: Settings, jobs: Jobs
+) -> Choice:
+    """`copies` names the first landmark that each is identical to."""
+    source, rows, tried = spectra.source, np.asarray(spectra.data.rows), settings.candidates
+    if has_windows(spectra.views):
+        tried = candidates("windows", 0, settings.method, one_rho=bool(settings.rho))
+    counted = Count(settings.n_clusters) if settings.n_clusters else _count(spectra, settings)
+    k = counted.value
+    key: Any = jax.random.key(seed) if settings.is_paper else None  # no other graph needs JAX
+    # JAX, a user's function and small arrays gain nothing from threads.
+    alone = settings.is_paper or callable(settings.graph) or len(rows) < _THREADED_FROM
+    run = jobs.named("graphs")._replace(threads=1 if alone else jobs.threads).__call__
+    result: Any = search(
+        key, source, k, tried, settings.rho, everyone=settings.everyone, map_jobs=run
+    )
+
+    winner, size = tried[result.best], len(result.labels)
+    members = rows_in(winner.graph, size, settings.everyone, settings.method)
+    places = np.full(size, -1)
+    places[members] = np.arange(len(members))
+    placed = largest_for_unplaced(result.labels[rows], np.ones(len(rows), bool), k)
+    labels = np.asarray(shared_by_copies(placed, copies, k, k))
+    doubt = _doubt(spectra, result, tried[result.leader], members, labels.max() + 1, settings)
+    return Choice(
+        labels,
+        result.confidence[rows].astype(float),
+        places[rows],
+        _matrix(result, winner),
+        winner.graph,
+        float(result.rhos[result.best]),
+        winner.reach,
+        _scores(result, tried, source.places is not None),
+        counted,
+        [message for message in (counted.doubt, doubt) if message],
+    )
+
+
+def _matrix(result: Result, winner: Candidate) -> Matrix:
+    """The winner's graph. The blend's is the sum of the others, weighted by their votes."""
+    assert result.graphs
+    if winner.graph != BLEND:
+        return as_matrix(result.graphs[result.best]).astype(np.float32, copy=False)
+    pairs = zip(result.shares, result.graphs, strict=True)
+    return sum(share * as_matrix(graph) for share, graph in pairs if share > _FAINT_SHARE)
+
+
+def _scores(result: Result, tried: tuple[Candidate, ...], placed: bool) -> dict[str, np.ndarray]:
+    table: dict[str, Any] = {"graph": [name_of(one.graph) for one in tried], "rho": result.rhos}
+    if placed:
+        table["reach"] = [candidate.reach for candidate in tried]
+    if table["graph"] != ["paper"]:
+        table |= {name: column.astype(float) for name, column in result.scores.items()}
+    running = np.isfinite(result.scores["score"])
+    return {name: np.asarray(column)[running] for name, column in table.items()}
+
+
+def _count(spectra: Spectra, settings: Settings) -> Count:
+    distinct, n = int(spectra.source.real.sum()), len(spectra.data.rows)
+    if distinct <= min(settings.max_clusters, n // 2) or distinct < 6:
+        # Too few directions for a graph; if they are much repeated, they are the clusters.
+        if 2 * distinct > n or spectra.rank <= 1:
+            return Count(1)
+        return Count(min(distinct - _opposites(spectra), settings.max_clusters))
+    most = min(max(int(_BEYOND * settings.max_clusters), 28), distinct // 3)
+    table = count.evidence(spectra.source, most)
+    ranked = 1 + np.argsort(-table["score"][: settings.max_clusters].round(6), kind="stable")
+    doubt = diagnosis.count_doubt(table, ranked, settings.max_clusters)
+    return Count(int(ranked[0]), table, tuple(ranked[1:3].tolist()), doubt)
+
+
+def _opposites(spectra: Spectra) -> int:
+    """Two opposite directions are one line."""
+    rows = unit_rows(np.hstack([spectrum.vectors for spectrum in spectra.data.spectra]))
+    return int(np.sum(rows @ rows.T < 1e-9 - 1)) // 2
+
+
+def _doubt(
+    spectra: Spectra,
+    result: Result,
+    leader: Candidate,
+    members: np.ndarray,
+    found: int,
+    settings: Settings,
+) -> str | None:
+    k, rows = len(result.eigenvalues) - 1, spectra.data.rows
+    if found == k and k in (1, len(rows), rows.max() + 1):
+        return None
+    options = {
+        "rho='auto'": settings.rho,
+        "n_clusters='auto'": settings.n_clusters,
+        "affine=True": not settings.affine,
+        "kernel='rbf'": settings.kernel == "linear" and not settings.complete,
+    }
+    untried = [option for option, open_ in options.items() if open_] or ["other features"]
+    return diagnosis.too_few_groups(
+        found, k, spectra.rank, settings.affine
+    ) or diagnosis.partition_doubt(spectra.source, result, leader, members, untried)

@@ -1,0 +1,140 @@
+"""From the landmarks to what the search works on: each view's spectrum, and their places."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import scipy.sparse
+from jaxtyping import Float, Int
+
+from scld_jax.fitting import neighborhoods
+from scld_jax.fitting.classifier import Classifier
+from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.predictor import ViewModel
+from scld_jax.fitting.settings import Settings
+from scld_jax.fitting.views import FALLBACK, Batch, Rows, View, has_windows, table_of, views_for
+from scld_jax.selection.factoring import Factored, factored
+from scld_jax.selection.source import Source
+from scld_jax.solver.gains import GainCurve
+from scld_jax.solver.spectrum import Spectrum, leading_spectrum, spectrum_of
+from scld_jax.support.arrays import Matrix, dense, divide, unit_rows
+from scld_jax.support.process import all_blas_threads
+
+_FULL_UP_TO = 3072  # with more points and more features than this, only the top is factored
+_THREADED_FROM = 700
+_FAIRLY_FULL = 0.05  # from this share of entries, a dense product is the quicker
+_TOP, _TOP_PER_CLUSTER = 256, 8
+_MOTIONS_IN_A_WINDOW = 2  # its few features have no room for more
+
+
+class Spectra(NamedTuple):
+    views: list[View]
+    data: Factored
+    source: Source
+
+    @property
+    def rank(self) -> int:
+        return max(int(np.count_nonzero(spectrum.values)) for spectrum in self.data.spectra)
+
+    @property
+    def span(self) -> int:
+        """The dimension that the points span; the frame's constant is not one of theirs."""
+        most, values = min(self.data.directions[0].shape), self.data.spectra[0].values
+        rank = int(np.count_nonzero(values))
+        return (most if rank == len(values) < most else rank) - self.data.frames[0].constant
+
+    def projection(self, view: int, width: int) -> Float[np.ndarray, "lifted width"]:
+        """The matrix that takes a framed point, old or new, to its row of the eigenvectors."""
+        vectors, values, _, _ = self.data.spectra[view]
+        basis = divide(vectors[:, :width], values[None, :width])
+        return np.ascontiguousarray(self.data.directions[view].T @ basis)
+
+    def models(self, labels: Int[np.ndarray, "m"], k: int, jobs: Jobs) -> list[ViewModel]:
+        """A classifier for each view, in the space where the search for k clusters scored them."""
+        found, source = [], self.source
+        for view, scales in enumerate(source.model_scales(k)):
+            kept = np.asarray(scales[: int(np.count_nonzero(scales)) or 1])
+            rows = self.data.spectra[view].vectors[self.data.rows, : len(kept)] * kept
+            whitening = self.projection(view, len(kept)) * kept
+            blank = Classifier.unfitted(self.data.frames[view], whitening)
+            classifier = blank.fitted(np.asarray(rows), labels, source.method.ridge, jobs)
+            found.append(ViewModel(self.views[view], float(source.weights[view]), classifier))
+        return found
+
+
+def spectra_of(
+    rows: Rows, landmarks: np.ndarray, batch: Batch, tree: Any, settings: Settings, jobs: Jobs
+) -> Spectra:
+    """`batch` holds the `landmarks` among the `rows`, and `tree` all the positions, if any."""
+    views = views_for(batch, settings)
+    data = factored(
+        [table_of(view, batch, settings.affine) for view in views],
+        np.ones(len(landmarks), bool),
+        as_given=settings.is_paper,
+        merge=tree is None,
+        factor=lambda points, _: _spectrum(points, settings, jobs),
+    )
+    # A landmark stands for this many points, so that ρ means the same on both paths.
+    share = len(rows.present) / len(landmarks) if settings.n_landmarks < len(rows.present) else 1
+    spectra = [_ready_to_cut(spectrum, share, settings) for spectrum in data.spectra]
+    windows = has_windows(views)
+    weights = np.array([FALLBACK if windows else 1, *[1] * (len(views) - 1)], np.float32)
+    room = _MOTIONS_IN_A_WINDOW if windows else None
+    source = Source(
+        spectra,
+        weights / weights.sum(),
+        settings.penalty,
+        _curve(settings),
+        settings.method,
+        None,
+        room,
+    )
+    found = Spectra(views, data, source)
+    return found if tree is None else _placed(found, rows, landmarks, tree, settings)
+
+
+def _spectrum(points: Matrix, settings: Settings, jobs: Jobs) -> Spectrum:
+    top = max(_TOP, _TOP_PER_CLUSTER * (settings.n_clusters or settings.max_clusters))
+    if min(points.shape) > max(_FULL_UP_TO, 4 * top) and not settings.is_paper:
+        return leading_spectrum(points, top, jobs.__call__)
+    if scipy.sparse.issparse(points) and points.size > _FAIRLY_FULL * np.prod(points.shape):
+        points = dense(points)
+    threads = all_blas_threads if min(points.shape) > _THREADED_FROM else contextlib.nullcontext
+    with threads(), np.errstate(over="ignore", invalid="ignore"):
+        spectrum = spectrum_of(points)
+    if not spectrum.finite:
+        raise ValueError("X is too large to square; scale it towards 1, or use rho='auto'.")
+    return spectrum
+
+
+def _ready_to_cut(spectrum: Spectrum, share: float, settings: Settings) -> Spectrum:
+    """Weighted, and with zero rows added where there are too few."""
+    short = max(settings.n_clusters or 0, 2) + 1 - len(spectrum.vectors)
+    vectors = np.pad(spectrum.vectors, ((0, short), (0, 0))) if short > 0 else spectrum.vectors
+    return spectrum._replace(vectors=vectors, values=spectrum.values * share)
+
+
+def _curve(settings: Settings) -> GainCurve:
+    curve = jax.tree.map(np.asarray, GainCurve.of(settings.penalty))
+    if np.isnan(curve.logits).any():
+        raise ValueError("The penalty must be finite, and must not decrease, from s = 0 upwards.")
+    return curve
+
+
+def _placed(
+    found: Spectra, rows: Rows, landmarks: np.ndarray, tree: Any, settings: Settings
+) -> Spectra:
+    width = found.source.graph_width(settings.n_clusters or settings.max_clusters)
+    projections = [found.projection(view, width) for view in range(len(found.views))]
+
+    def vectors_of(some: np.ndarray) -> list[np.ndarray]:
+        batch = rows.batch(some)
+        tables = [table_of(view, batch, settings.affine) for view in found.views]
+        return [
+            unit_rows(frame.lift(table.points)) @ projection * table.seen[:, None]
+            for table, frame, projection in zip(tables, found.data.frames, projections, strict=True)
+        ]
+
+    places = neighborhoods.places_of(tree, landmarks, len(found.source.real), vectors_of, settings)
+    return found._replace(source=found.source._replace(places=places))

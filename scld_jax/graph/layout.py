@@ -1,0 +1,63 @@
+"""Laying a graph out in a few dimensions, as t-SNE and UMAP do.
+
+Links pull their ends together, and all points push each other apart, both with forces that fade
+with distance. Unlike eigenvectors, that gives small knots of points no axis of their own.
+"""
+
+import numpy as np
+from jaxtyping import Float
+
+from scld_jax.graph.sparse import Neighbors, degrees
+from scld_jax.method import Method
+from scld_jax.support.arrays import Data, Mask, Scalar, divide, squared_lengths, unit_rows
+from scld_jax.support.backend import keep_rows, namespace, repeat
+
+_MOMENTUM = 0.8
+_RADIUS = 3  # of the start; forces fade from a distance of 1
+_CORE = 0.55  # keeps the push between close points finite
+_STEPS = 4  # between two updates of the links' pull, which changes slowly
+_LEAST_ROUNDS, _ROUNDS_A_POINT = 16, 0.125  # a small graph settles sooner
+
+
+def layout(
+    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask, method: Method
+) -> Float[Data, "n dimensions"]:
+    """Coordinates for the `real` points, starting from the graph's top eigen`vectors`."""
+    xp, rng, count = namespace(graph), np.random.default_rng(0), real.sum().astype(np.float32)
+    mixing = rng.standard_normal((vectors.shape[1], method.layout_dimensions), np.float32)
+    draws = rng.random((method.layout_rounds, method.layout_rivals), np.float32)
+    rivals = xp.argsort(~real, stable=True)[(draws * count).astype(np.int32)]
+    blocks = xp.minimum(method.layout_rounds, _LEAST_ROUNDS + count * _ROUNDS_A_POINT) // _STEPS
+    inverse = divide(1, degrees(graph))[:, None]
+
+    def advance(block: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
+        Y, velocity = state
+        springs = _springs(graph, Y)
+        weights, pace = degrees(springs)[:, None], xp.asarray(1 - 0.9 * block / blocks, Y.dtype)
+        for step in range(_STEPS):
+            pull = inverse * (springs @ Y - weights * Y)
+            push = method.repulsion * _push(Y, Y[rivals[block * _STEPS + step]])
+            velocity = _MOMENTUM * velocity + pace * (pull + push)
+            Y = Y + velocity
+        return Y, velocity
+
+    mixed = unit_rows(vectors) @ mixing
+    centred = keep_rows(mixed - divide(mixed.sum(axis=0, keepdims=True), count), real)
+    start = divide(_RADIUS * centred, divide(squared_lengths(centred).sum(), count) ** 0.5)
+    return repeat(blocks.astype(np.int32), advance, (start, 0 * start))[0]
+
+
+def _springs(graph: Neighbors, Y: Float[Data, "n d"]) -> Neighbors:
+    """The graph, with each link weakened by 1 + its squared length."""
+    ends = namespace(Y).take(Y, graph.indices, axis=0)
+    return Neighbors(graph.indices, graph.weights / (1 + squared_lengths(ends - Y[:, None, :])))
+
+
+def _push(Y: Float[Data, "n d"], rivals: Float[Data, "m d"]) -> Float[Data, "n d"]:
+    """The mean over the rivals of (y − r) / (core + ‖y − r‖²)², from two matrix products."""
+    xp, ones = namespace(Y), namespace(Y).ones((max(len(Y), len(rivals)), 1), Y.dtype)
+    left = xp.concatenate([Y, ones[: len(Y)], squared_lengths(Y)[:, None]], axis=1)
+    ends = [squared_lengths(rivals)[:, None] + _CORE, ones[: len(rivals)]]
+    right = xp.concatenate([-2 * rivals, *ends], axis=1)
+    sums = xp.reciprocal(xp.square(left @ right.T)) @ right / len(rivals)
+    return sums[:, -1:] * Y + sums[:, :-2] / 2

@@ -1,0 +1,158 @@
+"""The numbers of the label-free method. Pickles name this module, so it stays where it is."""
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+_SIGNED = ("least_balance",)
+_POSITIVE = (
+    *("most_dimensions", "width", "least_width", "degree", "most_neighbors", "layout_dimensions"),
+    *("layout_rivals", "model_dimensions", "model_width", "ridge", "sample", "temperature"),
+    *(
+        "typical_count",
+        "gap_floor",
+        "resolution",
+        "window_neighbors",
+        "reach",
+        "placed_temperature",
+    ),
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Method:
+    """The settings of the label-free method, for `SCLD(method=)` and `select(method=)`.
+
+    ρ is set by the number of dimensions that Z keeps, tr Z, which does not depend on the data's
+    units. All `dimensions` below are per cluster, and 0 means ρ → 0: plain principal components.
+
+    Attributes:
+        centred_dimensions: Where the graphs of neighbours by the angle about the mean are built.
+        unsigned_dimensions: Where those of neighbours by |cos| are built.
+        dense_dimensions: Where the dense graphs, cos⁴, are built.
+        window_dimensions: Where the graphs of a track's windows are built.
+        most_dimensions: This many must fit in the data's rank, or all are lowered to suit.
+        width: The eigenvectors that go into a graph, per cluster. The rest are mostly noise.
+        least_width: Their least number in all.
+        degree: A point has this many neighbours times ln(n/k).
+        most_neighbors: The bound on that.
+        window_neighbors: Its number in the windows, where an object may be small.
+        pieces: A neighbour graph is cut into each of these times k pieces, then merged into k.
+        polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
+        layout_rounds: The most rounds of pull and push in a graph's layout; 0 for no layout.
+        layout_dimensions: The layout's number of coordinates.
+        layout_rivals: How many points, drawn anew in each round, push the others away.
+        repulsion: How hard they push, beside the pull of the links.
+        model_dimensions: The ρ at which the cluster model sees the points.
+        model_width: The eigenvectors that it sees, per cluster.
+        ridge: ε in a cluster's shape, I + AᵀA/ε.
+        sample: With 1.5 times this many points or more, the model and the dense graphs use only
+            this many.
+        balance: The weight of equal sizes in a partition's score, beside the mean margin.
+        least_balance: The bound on that term, so that clear subspaces can win at any sizes.
+        temperature: A partition whose score is lower by this has 1/e of the vote.
+        agreement: The weight of agreeing with the other graphs, when a leader is chosen.
+        subspace_margin: The mean margin from which the clusters count as true subspaces.
+        clear_margin: There a point moves if another cluster explains it better by this much.
+        first_gain: The share by which the first such moves must raise the margins.
+        reach: With positions, the number of nearest points that inform each one, unless given.
+        placed_dimensions: Where the graphs of points that are averaged by position are built.
+        averaging_reaches: The multiples of the reach that they are averaged over.
+        link_reaches: The multiples within which a point may have links, in the "local" graph.
+        density_reaches: The multiples over which a dense graph's densities are averaged.
+        coherence: The weight in the score of how seldom adjacent points differ in label.
+        placed_temperature: `temperature`, where positions say something.
+        significance: The standard errors by which adjacent points must be more alike than any two.
+        typical_count: To find the number of clusters, graphs are built as for this many.
+        resolution: The resolution of the modularity that rates each count.
+        clear_gap: The log-ratio of successive Laplacian eigenvalues from which a gap counts too.
+        gap_floor: What is added to those eigenvalues first.
+        gap_weight: The weight of the gap beyond that.
+        lead: The share of what shuffled data leaves unexplained that clusters must explain.
+
+    Examples:
+        >>> Method(layout_rounds=0).temperature == Method().temperature
+        True
+    """
+
+    centred_dimensions: tuple[float, ...] = (0, 1, 2.5)
+    unsigned_dimensions: tuple[float, ...] = (7,)
+    dense_dimensions: tuple[float, ...] = (3, 9)
+    window_dimensions: tuple[float, ...] = (4, 4.4, 4.9, 5.4)
+    most_dimensions: float = 12
+    width: int = 32
+    least_width: int = 256
+    degree: float = 3
+    most_neighbors: int = 20
+    window_neighbors: int = 9
+
+    pieces: tuple[float, ...] = (1, 1.5, 2.2)
+    polishing_rounds: int = 8
+    layout_rounds: int = 80
+    layout_dimensions: int = 8
+    layout_rivals: int = 96
+    repulsion: float = 3
+
+    model_dimensions: float = 3
+    model_width: int = 24
+    ridge: float = 0.3
+    sample: int = 2048
+    balance: float = 0.45
+    least_balance: float = -1
+    temperature: float = 0.05
+    agreement: float = 0.3
+    subspace_margin: float = 0.75
+    clear_margin: float = 0.1
+    first_gain: float = 0.15
+
+    reach: int = 25
+    placed_dimensions: tuple[float, ...] = (0.6, 3)
+    averaging_reaches: tuple[float, ...] = (1, 1.96)
+    link_reaches: tuple[float, ...] = (1.32, 2.6)
+    density_reaches: tuple[float, ...] = (0.36, 1)
+    coherence: float = 0.4
+    placed_temperature: float = 0.2
+    significance: float = 5
+
+    typical_count: int = 8
+    resolution: float = 0.5
+    clear_gap: float = 0.9
+    gap_floor: float = 3e-4
+    gap_weight: float = 0.4
+    lead: float = 0.15
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value, several = getattr(self, field.name), isinstance(field.default, tuple)
+            if several != isinstance(value, tuple | list):
+                wanted = "a tuple of numbers" if several else "one number"
+                raise TypeError(f"Method's {field.name} must be {wanted}; got {value!r}.")
+            for number in value if several else [value]:
+                _check(field.name, number, whole=field.type is int)
+            object.__setattr__(self, field.name, tuple(value) if several else value)
+        if (
+            not self.centred_dimensions + self.unsigned_dimensions
+            or min(self.pieces, default=0) < 1
+        ):
+            raise ValueError("Method needs a neighbour graph, and pieces of 1 or more.")
+
+    def __repr__(self) -> str:
+        fields = [f for f in dataclasses.fields(self) if getattr(self, f.name) != f.default]
+        return f"Method({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in fields)})"
+
+
+def _check(name: str, value: Any, whole: bool) -> None:
+    if not isinstance(value, numbers.Integral if whole else numbers.Real):
+        raise TypeError(f"Method's {name} must be a {'whole ' * whole}number; got {value!r}.")
+    low = (value < 0 and name not in _SIGNED) or (value == 0 and name in _POSITIVE)
+    if low or not math.isfinite(value):
+        bound = "above 0" if name in _POSITIVE else "0 or more"
+        raise ValueError(f"Method's {name} must be finite and {bound}; got {value!r}.")
+
+
+def method_of(given: Any) -> Method:
+    """A user's `method`, where None means the defaults."""
+    if given is not None and not isinstance(given, Method):
+        raise TypeError(f"method must be a scld_jax.Method, or None; got {given!r}.")
+    return given or Method()

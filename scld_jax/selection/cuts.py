@@ -1,0 +1,77 @@
+"""Several ways to cut one graph into k parts."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int, PRNGKeyArray
+
+from scld_jax.graph.eigen import Accuracy
+from scld_jax.graph.kinds import GraphOption, kind_of
+from scld_jax.graph.kmeans import best_of_restarts, from_pivots, seeding_draws
+from scld_jax.graph.layout import layout
+from scld_jax.graph.merging import links, merged, polished
+from scld_jax.graph.ncut import cut, embed
+from scld_jax.graph.sparse import Graph, Neighbors
+from scld_jax.method import Method
+from scld_jax.support.arrays import Data, Mask, Scalar
+from scld_jax.support.backend import each, first_columns, namespace
+
+_DENSE_ANGLE, SPARSE_ANGLE = 0.02, 0.15  # candidates need fewer digits than the paper's result
+_RESTARTS = 3  # of k-means on a layout
+
+
+class Cuts(NamedTuple):
+    partitions: Int[Data, "*m cuts n"]
+    finer: Int[Data, "*m n"]  # into k + 1 parts
+    eigenvalues: Float[Data, "*m k+1"]
+
+
+def count_of_cuts(graph: GraphOption, reach: int, method: Method) -> int:
+    return len(method.pieces) + _is_laid_out(reach, method) if kind_of(graph).sparse else 1
+
+
+def _is_laid_out(reach: int, method: Method) -> bool:
+    """Positions make long chains of points, which a layout would tear anywhere."""
+    return method.layout_rounds > 0 and not reach
+
+
+def cuts_of(
+    key: PRNGKeyArray,
+    matrix: Graph,
+    graph: GraphOption,
+    reach: int,
+    k: int,
+    real: Mask,
+    method: Method,
+) -> Cuts:
+    """A dense graph has one cut, NCut's. Only the paper's needs the `key`."""
+    if isinstance(matrix, Neighbors):
+        return _of_neighbors(matrix, reach, k, real, method)
+    slots = min(k + 1, len(real))
+    if graph == "paper":
+        values, vectors = embed(matrix, slots, Accuracy(k, values=k + 1, lowest=0))
+        labels = cut(seeding_draws(key, k, 10), vectors[:, :k], k, real)
+        return Cuts(labels[None], labels, values.astype(np.float32))
+    values, vectors = embed(matrix, slots, Accuracy(k + 1, _DENSE_ANGLE), sure=False)
+    return Cuts(from_pivots(vectors[:, :k], real)[None], from_pivots(vectors, real), values)
+
+
+def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Method) -> Cuts:
+    """NCut into each number of pieces, merged down to k; and k-means on the graph's layout."""
+    xp, n = namespace(graph), len(real)
+    counts = [max(min(int(share * k) + 2 * (share > 1), n // 3), k) for share in method.pieces]
+    slots = min(max(*counts, k + 1), n)
+    values, vectors = embed(graph, slots, Accuracy(slots, SPARSE_ANGLE), sure=False)
+
+    def in_pieces(count: Scalar) -> Data:
+        top = first_columns(vectors, count)
+        pieces = from_pivots(top, real, count)
+        return merged(links(graph, pieces, top.shape[1]), pieces, k)
+
+    rough = each(in_pieces, xp.asarray(counts))
+    if _is_laid_out(reach, method):
+        draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
+        points = layout(graph, vectors[:, : max(k, 5)], real, method)
+        rough = xp.vstack([rough, best_of_restarts(draws, points, xp.minimum(k, real.sum()), real)])
+    partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
+    return Cuts(partitions, from_pivots(vectors[:, : k + 1], real), values[: k + 1])

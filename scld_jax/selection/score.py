@@ -1,0 +1,69 @@
+"""Scoring partitions without labels."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from scld_jax.method import Method
+from scld_jax.selection.model import Assessed
+from scld_jax.support.arrays import Data, Mask, divide
+from scld_jax.support.backend import namespace
+from scld_jax.support.labels import memberships
+
+_FAIR_SHARE = 0.7  # of the mean margin; `shortfall` is measured from there
+_FAINT_MARGIN = 0.02
+_FEWEST_BORDERS = 0.03  # between adjacent points; fewer are no better
+_TIE = 1e-4
+
+
+def measures(found: Assessed, slots: int, method: Method) -> dict[str, Data]:
+    """Three measures of one partition.
+
+    The mean `margin` alone favours splitting off a tiny tight cluster and merging two real ones.
+    `balance`, 0 for equal sizes, resists that. `shortfall`, from 0 downwards, shows one weak
+    cluster; it is only reported.
+    """
+    xp, members = namespace(found), memberships(found.labels, slots)
+    sizes = members.sum(axis=0)
+    margin = divide(found.margins.sum(), sizes.sum())
+    weakest = divide(found.margins @ members, sizes).min()
+    balance = xp.log(xp.maximum(sizes, 0.5) / xp.maximum(sizes.mean(), 0.5)).mean()
+    return {
+        "margin": margin,
+        "shortfall": xp.minimum(weakest - _FAIR_SHARE * margin, 0),
+        "balance": xp.maximum(balance, method.least_balance),
+    }
+
+
+def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -> Data:
+    """The margin and the balance; and where positions say something, the coherence.
+
+    Positions make neighbours agree at some cost in margin, so there it is a share of the best.
+    """
+    xp, margin = namespace(terms, placed), terms["margin"]
+    if "coherence" in terms:
+        relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
+        borders = xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
+        margin = xp.where(placed, relative - method.coherence * borders, margin)
+    return margin + method.balance * terms["balance"]
+
+
+def first_best(scores: Float[Data, "m"]) -> Int[Data, ""]:
+    """Rounding must not break ties."""
+    xp = namespace(scores)
+    return xp.asarray(xp.argmax(scores >= scores.max() - _TIE))
+
+
+def votes_for(
+    terms: dict[str, Data], voters: Mask, method: Method, placed: Data
+) -> Float[Data, "m"]:
+    """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone."""
+    xp, own = namespace(terms), {name: column * voters for name, column in terms.items()}
+    scores = xp.where(voters, score(own, method, placed), -np.inf)
+    temperature = xp.where(placed, method.placed_temperature, method.temperature)
+    weights = xp.exp((scores - scores.max()) / temperature).astype(np.float32)
+    return weights / weights.sum()
+
+
+def confidence(margins: Float[Data, "n"], support: Float[Data, "n"]) -> Float[Data, "n"]:
+    """From 0 to 1: the model's preference for a label, times the partitions' support for it."""
+    return support * (1 + namespace(margins).tanh(margins)) / 2

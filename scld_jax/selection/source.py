@@ -1,0 +1,122 @@
+"""The spectra of the points' views, and the graphs and coordinates that they give at any ρ."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from scld_jax.graph.kinds import GraphOption, Ingredients, kind_of
+from scld_jax.graph.positions import Places
+from scld_jax.graph.sparse import Graph
+from scld_jax.method import Method
+from scld_jax.solver.alm import Schedule
+from scld_jax.solver.gains import GainCurve
+from scld_jax.solver.penalty import Penalty
+from scld_jax.solver.solution import Solution, symmetric_solution
+from scld_jax.solver.solve import solve_spectrum
+from scld_jax.solver.spectrum import Spectrum
+from scld_jax.support.arrays import Data, Scalar, unit_rows
+from scld_jax.support.backend import bucketed, keep_rows, namespace
+
+_WIDEST_MODEL = 384  # the model's cost is cubic in its width
+
+
+class Source(NamedTuple):
+    """What the search works on. A view that does not see a point has a zero row for it.
+
+    A value of ρ is that of the first view. The others keep as many dimensions as it does, as far
+    as their rank allows.
+    """
+
+    spectra: list[Spectrum]  # one for each view
+    weights: Float[Data, "views"]  # they add up to 1
+    penalty: Penalty
+    curve: GainCurve
+    method: Method
+    places: Places | None = None
+    room: int | None = None  # the most clusters that a view can hold apart, if that is limited
+
+    @property
+    def real(self) -> Bool[Data, "n"]:
+        """The points that have a direction in some view."""
+        seen = [spectrum.vectors.any(axis=1) for spectrum in self.spectra]
+        return namespace(seen).stack(seen).any(axis=0)
+
+    def rho_at(self, dimensions: tuple[float, ...], k: int) -> Float[Data, "m"]:
+        """The values of ρ at which Z keeps these numbers of dimensions per cluster."""
+        with np.errstate(divide="ignore"):
+            levels = np.log(np.array(dimensions, float)) / np.log(self.method.most_dimensions)
+        return self._rho_at_level(self.spectra[0], levels, k)
+
+    def gains(self, rho: Scalar, k: int, width: int) -> list[Float[Data, "_"]]:
+        """Z's top `width` eigenvalues in each view."""
+        first, *others = self.spectra
+        low, high = self._traces(first, k)
+        xp, trace = namespace(first), self.curve(first.values, rho).sum()
+        level = xp.log(xp.maximum(trace, 1e-30) / low) / xp.log(high / low)
+        rhos = [rho, *(self._rho_at_level(spectrum, level, k) for spectrum in others)]
+        return [self.curve(s.values[:width], r) for s, r in zip(self.spectra, rhos, strict=True)]
+
+    def graph(
+        self, graph: GraphOption, rho: Scalar, k: int, rows: Int[Data, "m"], reach: int = 0
+    ) -> Graph:
+        """The graph on these rows, in float32 but for the paper's."""
+        if graph == "paper":
+            whole = [self._algorithm_1(rho)]
+        else:
+            whole = self._solutions(rho, k, reach * (kind_of(graph).reach_acts_on == "points"))
+        solutions = [solution._replace(left=solution.left[rows]) for solution in whole]
+        size = self.real[rows].sum().astype(np.float32) / k
+        nearby = self.places.nearby if self.places else None
+        parts = Ingredients(solutions, self.weights, size, self.method, nearby, reach)
+        return kind_of(graph).build(parts)
+
+    def graph_width(self, k: int) -> int:
+        return max(self.method.least_width, self.method.width * k)
+
+    def model_scales(self, k: int) -> list[Float[Data, "_"]]:
+        """√z for each view's top eigenvectors: what takes their rows to the cluster model's."""
+        rho = self.rho_at((self.method.model_dimensions,), k)[0]
+        width = min(self.method.model_width * k, _WIDEST_MODEL)
+        return [gains**0.5 for gains in self.gains(rho, k, width)]
+
+    def model_rows(self, k: int) -> list[Float[Data, "n _"]]:
+        return [
+            unit_rows(spectrum.vectors[:, : len(scales)] * scales[None, :]).astype(np.float32)
+            for spectrum, scales in zip(self.spectra, self.model_scales(k), strict=True)
+        ]
+
+    def _traces(self, spectrum: Spectrum, k: int) -> tuple[Scalar, Scalar]:
+        """tr Z at level 0, one dimension per cluster, and at level 1, the most.
+
+        Keeping nearly all the dimensions would make Z the identity, so the second is capped.
+        """
+        xp, clusters = namespace(spectrum), self.room or k
+        rank, points = xp.sum(spectrum.values > 0), spectrum.vectors.any(axis=1).sum()
+        most = xp.minimum(0.95 * rank.astype(float), points.astype(float) / 2)
+        high = xp.maximum(xp.minimum(self.method.most_dimensions * clusters, most), 0.1)
+        return xp.minimum(clusters, high / 2), high
+
+    def _rho_at_level(self, spectrum: Spectrum, level: Data, k: int) -> Data:
+        low, high = self._traces(spectrum, k)
+        return self.curve.rho_for(spectrum.values, low * (high / low) ** level)
+
+    def _solutions(self, rho: Scalar, k: int, reach: int) -> list[Solution]:
+        width = self.graph_width(k)
+        views = [spectrum.vectors[:, :width].astype(np.float32) for spectrum in self.spectra]
+        if self.places and reach:
+            views = [keep_rows(view, self.real) for view in self.places.averaged(views, reach)]
+        pairs = zip(views, self.gains(rho, k, width), strict=True)
+        return [symmetric_solution(vectors, gains.astype(np.float32)) for vectors, gains in pairs]
+
+    def _algorithm_1(self, rho: Scalar) -> Solution:
+        (spectrum,) = self.spectra
+        xp = namespace(spectrum)
+        # The loop needs only the eigenvalues.
+        alone = spectrum._replace(vectors=xp.zeros((1, 1)), values=bucketed(spectrum.values))
+        solution = jax.tree.map(
+            xp.asarray, solve_spectrum(alone, rho, self.penalty, Schedule(), 100)
+        )
+        values = solution.values[: len(spectrum.values)]
+        return solution._replace(left=spectrum.vectors, values=values)

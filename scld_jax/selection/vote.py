@@ -1,0 +1,71 @@
+"""Averaging partitions, and measuring how far they agree."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from scld_jax.support.arrays import Data, Scalar, divide, inverse_sqrt, squared_lengths
+from scld_jax.support.backend import each, link_products, namespace
+from scld_jax.support.labels import contingency, memberships
+from scld_jax.support.loop import iterate
+
+_STARTS, _MAX_ROUNDS = 6, 10
+
+
+def vote(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Int[Data, "n"]:
+    """The partition that is nearest to all of them, weighted by their `votes`.
+
+    It is k-means on the rows of H, which has a column of unit length for each cluster of each
+    partition, times the root of its vote. The partitions with the most votes are its starts.
+    """
+    xp, m = namespace(partitions), len(partitions)
+    columns = xp.maximum(partitions, 0).T + k * xp.arange(m, dtype=partitions.dtype)[None, :]
+    sizes = each(lambda labels: memberships(labels, k).sum(axis=0), partitions).ravel()
+    entries = xp.where(partitions.T >= 0, votes[None, :] ** 0.5 * inverse_sqrt(sizes)[columns], 0)
+    times_H, times_Ht = link_products(columns, entries, m * k)
+
+    def step(state: tuple[Data, Scalar]) -> tuple[tuple[Data, Scalar], Scalar]:
+        old, members = state[0], memberships(state[0], k)
+        centres = divide(times_Ht(members), members.sum(axis=0, keepdims=True))
+        closeness = 2 * times_H(centres) - squared_lengths(centres.T)[None, :]
+        new = xp.where(old < 0, -1, closeness.argmax(axis=1)).astype(old.dtype)
+        emptied = members.any(axis=0) & ~memberships(new, k).any(axis=0)
+        new = xp.where(emptied.any(), old, new)
+        return (new, (closeness * memberships(new, k)).sum()), xp.sum(new != old)
+
+    def settled(start: Data) -> tuple[Data, Scalar]:
+        return iterate(step, (start, xp.zeros((), np.float32)), tol=0, max_iter=_MAX_ROUNDS)[0]
+
+    first = xp.argsort(-votes, stable=True)[:_STARTS]
+    found, tightness = each(settled, partitions[first])
+    return found[xp.argmax(xp.where(votes[first] > 0, tightness, -np.inf))]
+
+
+def support(
+    labels: Int[Data, "n"], partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int
+) -> Float[Data, "n"]:
+    """Over the partitions: the share of a point's fellows there that are in its cluster here."""
+
+    def by_one(theirs: Data) -> Data:
+        table = contingency(theirs, labels, k)
+        return divide(table, table.sum(axis=1, keepdims=True))[theirs, labels]
+
+    counted = namespace(labels).where(partitions >= 0, votes[:, None], 0)
+    return divide((each(by_one, partitions) * counted).sum(axis=0), counted.sum(axis=0))
+
+
+def agreement(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Float[Data, "m"]:
+    """Each partition's adjusted Rand index with all of them, averaged with these `votes`."""
+
+    def pairs(counts: Any) -> np.floating | Data:
+        return (counts * (counts - 1)).sum()
+
+    def rand_index(one: Data, other: Data) -> Scalar:
+        table = contingency(one, other, k)
+        first, second = pairs(table.sum(axis=1)), pairs(table.sum(axis=0))
+        chance = divide(first * second, pairs(table.sum()))
+        return divide(pairs(table) - chance, (first + second) / 2 - chance)
+
+    indices = each(lambda one: each(lambda other: rand_index(one, other), partitions), partitions)
+    return indices @ votes / votes.sum()
