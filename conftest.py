@@ -1,6 +1,6 @@
 """Check the shapes in the numerics' annotations, for every new kind of call that a test makes.
 
-jaxtyping's import hook would check each turn of the estimator's NumPy loops, at ten times their cost.
+jaxtyping's import hook would check each turn of the estimator's NumPy loops, at ten times the cost.
 """
 
 import functools
@@ -44,7 +44,11 @@ def _install():
         for name, value in vars(module).items():
             plain = getattr(value, "__wrapped__", value)
             # Public functions check their arguments themselves, with clearer errors.
-            if inspect.isfunction(plain) and plain.__module__ in names and name not in scld_jax.__all__:
+            if (
+                inspect.isfunction(plain)
+                and plain.__module__ in names
+                and name not in scld_jax.__all__
+            ):
                 if id(value) not in wrappers:
                     wrappers[id(value)] = value, _checked(value)
                 setattr(module, name, wrappers[id(value)][1])

@@ -4,6 +4,10 @@ theme:
   name: material
   font: false  # nothing is fetched from the web
   features: [content.code.copy]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 validation:
   anchors: warn
 plugins:
@@ -29,11 +33,13 @@ markdown_extensions:
 nav:
   - index.md
   - guide.md
+  - views.md
   - examples.md
   - command-line.md
   - functions.md
   - extending.md
   - scaling.md
+  - method.md
   - accuracy.md
   - reproduction.md
   - performance.md

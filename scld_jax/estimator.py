@@ -27,7 +27,7 @@ from scld_jax.solver.kernels import Kernel
 from scld_jax.solver.penalty import Function
 from scld_jax.solver.robust import Corruption
 from scld_jax.support import checks, memory, process, sharding
-from scld_jax.support.arrays import dense
+from scld_jax.support.arrays import dense, spans_of
 
 _ON_DEMAND = ("affinity_matrix_", "bases_", "offsets_")
 
@@ -42,12 +42,13 @@ class SCLD(ClusterMixin, BaseEstimator):
     Args:
         n_clusters: A number, or "auto" to choose from 1 to `max_clusters`.
         rho: "auto" chooses ρ and the graph without labels, whatever the data's units. A number,
-            with `graph` left alone, gives exactly the paper's Algorithm 2 on the exact path.
+            with `graph` left alone, gives exactly the paper's Algorithm 2 on the exact path; with
+            positions, tracks, images or several views it sets the label-free method's ρ instead.
         affine: Let the subspaces miss the origin.
         random_state: Seeds the landmarks and the paper's k-means. Nothing else is random.
-        graph: "auto"; one of "paper", "dense", "sharp", "neighbors", "centred", "local" and
-            "windows"; or a function from a `Solution` to an (n, n) affinity. "paper" takes X as
-            given, and the others scale the points to unit length.
+        graph: "auto"; one of "blend", "paper", "dense", "sharp", "neighbors", "centred", "local"
+            and "windows"; or a function from a `Solution` to an (n, n) affinity. "paper" takes X
+            as given, and the others scale the points to unit length.
         max_clusters: The bound for `n_clusters="auto"`.
         path: "exact" puts every point in every graph. "landmarks" puts in a random sample and
             streams the rest, so X may be a memory map. "auto" takes landmarks beyond 20,000 points,
@@ -64,6 +65,8 @@ class SCLD(ClusterMixin, BaseEstimator):
             none, or "auto".
         tracks: The rows are point tracks x1, y1, x2, y2, …, with NaN where a point is unseen.
         method: The label-free method's numbers, if they are not to be the defaults.
+        image_shape: The rows are images of this (height, width), with any colours last. Their
+            scattering is then tried beside their pixels.
 
     Attributes:
         labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for a row with no value.
@@ -77,13 +80,15 @@ class SCLD(ClusterMixin, BaseEstimator):
         bases_: Cluster c is `offsets_[c]` plus the span of the orthonormal rows of `bases_[c]`.
         offsets_: (k, d), zero unless `affine`.
         dimensions_: (k,) the number of rows of each basis.
-        rho_: The chosen ρ. Passing it back with `graph_` and `reach_` repeats the fit without the
-            search.
-        graph_: The chosen graph.
+        rho_: The chosen ρ. Passing it back with `n_clusters_`, `graph_` and `reach_` repeats the
+            fit.
+        graph_: The chosen graph, or "blend" for the vote of the neighbour graphs.
         reach_: The chosen reach; 0 if positions were not given, or did not help.
         scores_: A column per name and a row per candidate: graph, rho and, where there was a
             choice, margin, balance, shortfall, agreement and score (highest wins). Where they
             apply, also sampled, reach and coherence.
+        view_weights_: Each view's share, by its place in the list that was fitted; or for one
+            matrix by the names "points", "counts", "scattering" and "windows".
         path_: "exact" if every point is in the chosen graph, else "landmarks".
         landmarks_: The rows that are in it.
         affinity_matrix_: That graph as a dense array, made when it is first read.
@@ -97,6 +102,8 @@ class SCLD(ClusterMixin, BaseEstimator):
         >>> model.dimensions_.tolist(), float(clustering_error(truth, model.labels_))
         ([4, 4, 4, 4, 4], 0.0)
     """
+
+    _layout: dict[str, Any] | None  # of several views
 
     def __init__(
         self,
@@ -118,6 +125,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         reach: int | str = "auto",
         tracks: bool = False,
         method: Method | None = None,
+        image_shape: tuple[int, ...] | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.rho = rho
@@ -136,12 +144,15 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.reach = reach
         self.tracks = tracks
         self.method = method
+        self.image_shape = image_shape
 
     def fit(self, X: Any, y: Any = None, *, positions: Any = None) -> "SCLD":
         """Cluster the rows of X.
 
         Args:
-            X: (n, d): an array, a memory map, a DataFrame or a sparse matrix.
+            X: (n, d): an array, a memory map, a DataFrame, a sparse matrix or an AnnData object.
+                Or a list of such views of the same points, with a row of NaN or of zeros where a
+                view lacks a point.
             y: Ignored.
             positions: Each point's time, (n,) or (n, 1), or its place, (n, 2), in any units.
 
@@ -151,8 +162,14 @@ class SCLD(ClusterMixin, BaseEstimator):
         X = validated(self, X, reset=True)
         n = X.shape[0]
         positions = None if positions is None else checks.positions(positions, n)
-        settings = settings_for(self, X, placed=positions is not None)
-        if settings.is_paper or settings.shard or not settings.penalty.is_logdet:
+        spans = spans_of(self._layout["widths"]) if self._layout else []
+        settings = settings_for(self, X, spans, placed=positions is not None)
+        if (
+            settings.is_paper
+            or settings.shard
+            or settings.image_shape
+            or not settings.penalty.is_logdet
+        ):
             process.require_jax()
         if self.verbose:
             path = "landmarks" if settings.n_landmarks < n else "exact"
@@ -191,6 +208,9 @@ class SCLD(ClusterMixin, BaseEstimator):
 
     def score(self, X: Any, y: Any = None) -> float:
         """How well the subspaces explain points, with a probabilistic PCA for each cluster.
+
+        It compares models of the same features. It cannot compare kernels, whose spaces differ, or
+        reaches, since it sees no positions.
 
         Args:
             X: (n, d), like the fitted points.
@@ -244,7 +264,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.dimensions_ = np.bincount(subspaces.owners, minlength=self.n_clusters_)
         self.counts_, self.runners_up_ = choice.counted.table, choice.counted.runners_up
         self.graph_, self.rho_, self.reach_ = choice.graph, choice.rho, choice.reach
-        self.scores_ = choice.scores
+        self.scores_, self.view_weights_ = choice.scores, result.view_weights
 
         inside = np.flatnonzero(choice.places >= 0)
         inside = inside[np.argsort(result.landmarks[inside])]

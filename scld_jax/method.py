@@ -7,15 +7,14 @@ from typing import Any
 
 _SIGNED = ("least_balance",)
 _POSITIVE = (
-    *("most_dimensions", "width", "least_width", "degree", "most_neighbors", "layout_dimensions"),
-    *("layout_rivals", "model_dimensions", "model_width", "ridge", "sample", "temperature"),
+    *("most_dimensions", "width", "degree", "most_neighbors", "layout_dimensions"),
+    *("layout_rivals", "model_dimensions", "gap_dimensions", "ridge", "sample", "temperature"),
     *(
         "typical_count",
         "gap_floor",
         "resolution",
         "window_neighbors",
         "reach",
-        "placed_temperature",
     ),
 )
 
@@ -32,9 +31,9 @@ class Method:
         unsigned_dimensions: Where those of neighbours by |cos| are built.
         dense_dimensions: Where the dense graphs, cos⁴, are built.
         window_dimensions: Where the graphs of a track's windows are built.
-        most_dimensions: This many must fit in the data's rank, or all are lowered to suit.
+        most_dimensions: This many must fit in the data's rank, or all are lowered to suit. The
+            cluster model sees twice as many eigenvectors.
         width: The eigenvectors that go into a graph, per cluster. The rest are mostly noise.
-        least_width: Their least number in all.
         degree: A point has this many neighbours times ln(n/k).
         most_neighbors: The bound on that.
         window_neighbors: Its number in the windows, where an object may be small.
@@ -45,7 +44,6 @@ class Method:
         layout_rivals: How many points, drawn anew in each round, push the others away.
         repulsion: How hard they push, beside the pull of the links.
         model_dimensions: The ρ at which the cluster model sees the points.
-        model_width: The eigenvectors that it sees, per cluster.
         ridge: ε in a cluster's shape, I + AᵀA/ε.
         sample: With 1.5 times this many points or more, the model and the dense graphs use only
             this many.
@@ -62,10 +60,11 @@ class Method:
         link_reaches: The multiples within which a point may have links, in the "local" graph.
         density_reaches: The multiples over which a dense graph's densities are averaged.
         coherence: The weight in the score of how seldom adjacent points differ in label.
-        placed_temperature: `temperature`, where positions say something.
         significance: The standard errors by which adjacent points must be more alike than any two.
-        typical_count: To find the number of clusters, graphs are built as for this many.
+        typical_count: To find the number of clusters, graphs are built as for this many. Any
+            graph has at least this many clusters' `width`.
         resolution: The resolution of the modularity that rates each count.
+        gap_dimensions: The dimensions, in all, of the sharp graph in which gaps are sought.
         clear_gap: The log-ratio of successive Laplacian eigenvalues from which a gap counts too.
         gap_floor: What is added to those eigenvalues first.
         gap_weight: The weight of the gap beyond that.
@@ -82,7 +81,6 @@ class Method:
     window_dimensions: tuple[float, ...] = (4, 4.4, 4.9, 5.4)
     most_dimensions: float = 12
     width: int = 32
-    least_width: int = 256
     degree: float = 3
     most_neighbors: int = 20
     window_neighbors: int = 9
@@ -95,12 +93,11 @@ class Method:
     repulsion: float = 3
 
     model_dimensions: float = 3
-    model_width: int = 24
     ridge: float = 0.3
     sample: int = 2048
     balance: float = 0.45
     least_balance: float = -1
-    temperature: float = 0.05
+    temperature: float = 0.09
     agreement: float = 0.3
     subspace_margin: float = 0.75
     clear_margin: float = 0.1
@@ -111,15 +108,15 @@ class Method:
     averaging_reaches: tuple[float, ...] = (1, 1.96)
     link_reaches: tuple[float, ...] = (1.32, 2.6)
     density_reaches: tuple[float, ...] = (0.36, 1)
-    coherence: float = 0.4
-    placed_temperature: float = 0.2
+    coherence: float = 0.35
     significance: float = 5
 
     typical_count: int = 8
-    resolution: float = 0.5
-    clear_gap: float = 0.9
+    resolution: float = 0.62
+    gap_dimensions: float = 7
+    clear_gap: float = 1.3
     gap_floor: float = 3e-4
-    gap_weight: float = 0.4
+    gap_weight: float = 1.2
     lead: float = 0.15
 
     def __post_init__(self) -> None:

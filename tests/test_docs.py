@@ -49,7 +49,7 @@ def test_links_lead_somewhere():
                 ]
 
 
-@pytest.mark.parametrize("name", ["sweep", "penalty", "scene", "tracks"])
+@pytest.mark.parametrize("name", ["sweep", "penalty", "scene", "tracks", "images"])
 def test_a_worked_example_runs_and_draws(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with jax.enable_x64(False), jax.numpy_rank_promotion("allow"):

@@ -277,7 +277,7 @@ def test_an_anndata_object_stands_for_its_matrix(tmp_path, convert):
     X, truth = union(noise=0.01)
     anndata.AnnData(convert(X)).write_h5ad(tmp_path / "cells.h5ad")
     backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
-    for given in (anndata.AnnData(convert(X)), backed, backed.X):
-        assert_array_equal(SCLD(3).fit(given).predict(given), truth)
+    for cells in (anndata.AnnData(convert(X)), backed, backed.X):
+        assert_array_equal(SCLD(3).fit(cells).predict(cells), truth)
     with pytest.raises(ValueError, match="has no X"):
         SCLD(3).fit(anndata.AnnData(obs=backed.obs))

@@ -38,6 +38,8 @@ OPTIONS = {
     "function": {"kernel": cosine_squared},
     "method": {"method": scld.Method(layout_rounds=0, pieces=(1, 2))},
     "tracks": {"tracks": True},
+    "images": {"image_shape": (4, 8)},
+    "views": {"convert": lambda X: [X[:, :20], 1e3 * X[:, 20:]]},
     "positions": {"positions": 1.7e9 + np.arange(120)},
     "sparse": {"convert": scipy.sparse.csr_array},
     "frame": {"convert": lambda X: pandas.DataFrame(np.float32(X))},
@@ -56,6 +58,12 @@ REFUSED = {
         ("function", "tracks"),
         ("tracks", "positions"),
     ],
+    "image_shape does not go with": [("paper", "images"), ("tracks", "images")],
+    "Several views do not go with|image_shape=": [
+        (option, "views")
+        for option in ("paper", "entries", "points", "rbf", "function", "tracks", "images")
+    ],
+    "View 0 has nan": [("missing", "views")],
 }
 REASONS = {pair: reason for reason, pairs in REFUSED.items() for pair in pairs}
 
@@ -89,6 +97,6 @@ def test_two_options_together(pair):
     assert_array_equal(stored.predict(convert(new)), predicted)
     assert_allclose(stored.residuals(convert(new)), distances)
     if "paper" not in pair or "affine" not in pair and "tracks" not in pair:  # its constant is 1
-        scaled, unit = fitted(1024), 1 if "kernel" in settings else 1024
+        scaled, unit = fitted(1024), 1 if "kernel" in settings or "views" in pair else 1024
         assert_array_equal(scaled.labels_, model.labels_)
         assert_allclose(scaled.residuals_, unit * model.residuals_, rtol=1e-4, atol=1e-5 * unit)

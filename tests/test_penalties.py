@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -217,7 +219,7 @@ def _custom_derivative(c):
 WRAPPED = {
     "jit": lambda c: jax.jit(lambda s: c * s),
     "jit in jit": lambda c: jax.jit(lambda s: jax.jit(lambda t: c * t)(s)),
-    "a table": lambda c: jax.jit(lambda s, t=np.full(4, c / 4): jnp.sum(t * s)),
+    "a table": lambda c: jax.jit(functools.partial(lambda t, s: jnp.sum(t * s), np.full(4, c / 4))),
     "checkpoint": lambda c: jax.checkpoint(jax.jit(lambda s: c * s)),
     "cond": lambda c: lambda s: jax.lax.cond(s >= 0, jax.jit(lambda t: c * t), jnp.abs, s),
     "custom derivative": _custom_derivative,

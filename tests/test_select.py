@@ -105,10 +105,9 @@ def test_merging_joins_the_halves_of_a_cluster():
 
 
 def test_imports_point_one_way():
-    order = "support method penalties images solver graph selection pipeline metrics baselines files datasets"
-    rank = {
-        name: i for i, name in enumerate([*order.split(), "fitting", "estimator", "plot", "cli"])
-    }
+    order = "support method penalties images solver graph selection pipeline metrics baselines"
+    order += " files datasets fitting estimator plot cli"
+    rank = {name: i for i, name in enumerate(order.split())}
     root = Path(scld.__file__).parent
     for path in root.rglob("*.py"):
         own = path.relative_to(root).parts[0].removesuffix(".py")

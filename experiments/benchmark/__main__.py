@@ -2,7 +2,7 @@
 
 import argparse
 
-from experiments.benchmark import core, estimator, everyday, scaling
+from experiments.benchmark import core, estimator, everyday, images, scaling
 from experiments.common import command, report
 from experiments.common.journal import resumable
 
@@ -18,6 +18,7 @@ PARTS = {
     "sparse": everyday.sparse,
     "cube": everyday.cube,
     "tracks": everyday.tracks,
+    "scattering": images.scattering,
     "reading": everyday.reading,
 }
 NEED_DATA = {"hopkins", "usps", "everyday", "tracks"}

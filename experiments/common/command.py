@@ -21,7 +21,7 @@ def positive(text: str) -> int:
 
 def parser(description: str | None, *, data: str | None = None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--out", type=Path, default=Path("figures"), help="default: figures")
+    parser.add_argument("--out", type=Path, default=Path("results"), help="default: results")
     parser.add_argument("--seed", type=int, default=0)
     if data:
         default = os.environ.get("SCLD_DATA") or None

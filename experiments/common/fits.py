@@ -17,11 +17,12 @@ from experiments.common.runner import Row, digest, percent_errors
 KEPT = (75, 50, 25)  # % of the points, the most confident first
 
 
-def fit(model: Any, problem: Problem) -> Row:
+def fit(model: Any, problem: Problem, views: list[Any] | None = None) -> Row:
+    """`views` stand in for the problem's points."""
     start = time.perf_counter()
     placed = {} if problem.positions is None else {"positions": problem.positions}
     with warnings.catch_warnings(record=True, action="always") as caught:
-        labels = model.fit_predict(problem.points, **placed)
+        labels = model.fit_predict(views or problem.points, **placed)
     seconds = time.perf_counter() - start
     row = {
         "problem": problem.name,

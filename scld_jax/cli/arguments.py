@@ -32,10 +32,14 @@ def _character(names: dict[str, str], others: bool) -> Callable[[str], str]:
     return convert
 
 
-def _image_size(text: str) -> tuple[int, int]:
+def _image_size(text: str, form: str = "WIDTHxHEIGHT") -> tuple[int, int]:
     if not (match := re.fullmatch(r"([1-9]\d*)[x×]([1-9]\d*)", text)):
-        raise argparse.ArgumentTypeError(f"needs WIDTHxHEIGHT, such as 42x48, not {text!r}")
+        raise argparse.ArgumentTypeError(f"needs {form}, such as 42x48, not {text!r}")
     return int(match[1]), int(match[2])
+
+
+def _image_shape(text: str) -> tuple[int, ...]:
+    return () if text == "none" else _image_size(text, "none or HEIGHTxWIDTH")
 
 
 def _reach(text: str) -> Any:
@@ -101,6 +105,12 @@ def parser() -> argparse.ArgumentParser:
     add("--rho", type=_auto_or(float, "number"), default="auto", help="default: auto")
     add("--graph", choices=kinds.NAMES, default="auto")
     add("--kernel", choices=kernels.NAMES, default="linear")
+    add(
+        "--image-shape",
+        type=_image_shape,
+        metavar="HxW",
+        help="rows are images; none: they are not",
+    )
     add("--sequence", action="store_true", help="the rows are in time order")
     add(
         "--reach", type=_reach, default="auto", metavar="N", help="of positions, in points; 0: none"
@@ -116,6 +126,7 @@ def parser() -> argparse.ArgumentParser:
     add("--no-cache", action="store_true", help="keep no compiled programs in the cache folder")
 
     _add_reading(command)
+    command.add_argument("views", nargs="*", type=Path, help="more files about the same points")
 
     add = command.add_argument_group("several devices or hosts").add_argument
     add("--shard", action="store_true", help="spread the rows over this process's devices")

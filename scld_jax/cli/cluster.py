@@ -1,6 +1,7 @@
 """`scld cluster`: read, fit, write."""
 
 import argparse
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -15,7 +16,9 @@ from scld_jax.cli.cache import compiled_programs_kept
 from scld_jax.cli.inspection import hints_of, summary
 from scld_jax.files.points import Points, place_of
 from scld_jax.files.reading import companions, read_points
+from scld_jax.files.views import as_views
 from scld_jax.fitting.rows import NotFiniteError
+from scld_jax.support.arrays import spans_of
 
 # The estimator's messages name its parameters; here they are flags.
 _FLAGS = {
@@ -25,6 +28,8 @@ _FLAGS = {
     "path='landmarks'": "--path landmarks",
     "kernel='rbf'": "--kernel rbf",
     "path='exact'": "--path exact",
+    "image_shape": "--image-shape",
+    "graph='paper'": "--graph paper",
     "tracks=True": "--tracks",
     "corruption=None": "no --corruption",
     "missing='complete'": "--missing complete",
@@ -39,8 +44,7 @@ _FLAGS = {
 
 
 def run(arguments: argparse.Namespace) -> None:
-    compiles = arguments.rho != "auto" or arguments.graph == "paper" or arguments.shard
-    with compiled_programs_kept(compiles and not arguments.no_cache), processes.joined(arguments):
+    with processes.joined(arguments):
         _run(arguments)
 
 
@@ -58,12 +62,18 @@ def _run(arguments: argparse.Namespace) -> None:
     points, inputs = _read(arguments)
     targets = outputs.plan(arguments, points, inputs) if first else None
     say(summary(points, arguments))
-    model = _fit(points, arguments, verbose=first and not arguments.quiet)
+    paper = arguments.rho != "auto" or arguments.graph == "paper"
+    compiles = paper or arguments.shard or arguments.image_shape or points.row_shape
+    with compiled_programs_kept(bool(compiles) and not arguments.no_cache):
+        model = _fit(points, arguments, verbose=first and not arguments.quiet)
     flags = f"--rho {model.rho_:.6g} --graph {model.graph_}"
     flags += f" --reach {model.reach_}" * (points.positions is not None)
     say(f"Found {model.n_clusters_} clusters ({flags}).")
     if model.runners_up_:
         say(f"  Next best counts: {', '.join(map(str, model.runners_up_))}.")
+    if len(model.view_weights_) > 1:
+        shares = (f"{name}: {weight:.2f}" for name, weight in model.view_weights_.items())
+        say(f"  Weights of the views: {', '.join(shares)}.")
     say(f"  Sizes: {', '.join(map(str, np.bincount(model.labels_[model.labels_ >= 0])))}.")
     say(f"  Dimensions: {', '.join(map(str, model.dimensions_))}.")
     if points.truth is not None:
@@ -79,6 +89,17 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
     if len(hints.positions) == 1:  # x,y as well as x y
         hints = hints._replace(positions=hints.positions[0].split(","))
     points = read_points(arguments.file, hints)
+    inputs = [
+        arguments.file,
+        Path(hints.labels or arguments.file),
+        *companions(arguments.file, points),
+    ]
+    if arguments.views:  # the flags that name columns are for the first file
+        general = hints._replace(labels=None, ignore=(), keep=(), positions=())
+        others = [read_points(path, general) for path in arguments.views]
+        for path, other in zip(arguments.views, others, strict=True):
+            inputs += [path, *companions(path, other)]
+        points = as_views([arguments.file, *arguments.views], [points, *others])
     n = points.values.shape[0]
     if n < 2:
         raise ValueError(f"{arguments.file} holds {n} point; clustering needs at least 2.")
@@ -86,11 +107,7 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
         if points.positions is not None:
             raise ValueError("--sequence gives the points positions, and they have some; drop one.")
         points = points._replace(positions=np.arange(n)[:, None])
-    return points, [
-        arguments.file,
-        Path(hints.labels or arguments.file),
-        *companions(arguments.file, points),
-    ]
+    return points, inputs
 
 
 def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
@@ -102,10 +119,11 @@ def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
         "shard": arguments.shard or processes.wanted(arguments),
     }
     model.set_params(**given, random_state=arguments.seed, verbose=verbose)
+    X = _in_views(points, model, arguments)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", scld.ClusterWarning)
         try:
-            model.fit(points.values, positions=points.positions)
+            model.fit(X, positions=points.positions)
         except NotFiniteError as error:
             raise ValueError(_name_entry(points, *error.args)) from None
         except (ValueError, MemoryError) as error:
@@ -113,6 +131,18 @@ def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
     for warning in caught:
         print(f"scld: warning: {_with_flags(str(warning.message))}", file=sys.stderr)
     return model
+
+
+def _in_views(points: Points, model: Any, arguments: argparse.Namespace) -> Any:
+    """What to fit. A file's own images and views are used unless another flag rules them out."""
+    paper = model.graph == "paper" or (model.rho != "auto" and model.graph == "auto")
+    plain = paper or model.tracks or model.kernel != "linear"
+    own_shape = None if plain or arguments.image_shape == () else points.row_shape
+    model.set_params(image_shape=arguments.image_shape or own_shape)
+    joined = plain or model.missing == "complete" or model.corruption or model.image_shape
+    if not points.view_widths or (joined and not arguments.views):
+        return points.values
+    return [points.values[:, span] for span in spans_of(points.view_widths)]
 
 
 def _name_entry(points: Points, row: int, column: int, value: float) -> str:
@@ -123,6 +153,7 @@ def _name_entry(points: Points, row: int, column: int, value: float) -> str:
 
 
 def _with_flags(message: str) -> str:
+    message = re.sub(r"image_shape=\((\d+), (\d+)\)", r"--image-shape \1x\2", message)
     for parameter, flag in _FLAGS.items():
         message = message.replace(parameter, flag)
     return message

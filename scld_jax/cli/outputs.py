@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import scld_jax as scld
+from scld_jax.cli.sheets import draw_sheets
 from scld_jax.files.atomic import replacing
 from scld_jax.files.points import Points
 from scld_jax.files.writing import print_csv, write_csv
@@ -26,6 +27,7 @@ class Targets(NamedTuple):
     cleaned: Path | None
     label_map: Path | None
     confidence: bool
+    column_major: bool  # MATLAB holds an image column by column
 
 
 def require_picture(flag: str, path: Path) -> None:
@@ -49,7 +51,10 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
     cleans = arguments.missing == "complete" or arguments.corruption
     if arguments.cleaned and not cleans:
         raise ValueError("--cleaned needs --missing complete or --corruption.")
-    targets = Targets(out, plot, arguments.cleaned, arguments.label_map, arguments.confidence)
+    matlab = arguments.file.suffix.lower() == ".mat"
+    targets = Targets(
+        out, plot, arguments.cleaned, arguments.label_map, arguments.confidence, matlab
+    )
     paths = {
         f"--{name.replace('_', '-')}": path
         for name, path in targets._asdict().items()
@@ -92,7 +97,7 @@ def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
         _write_array(targets.label_map, labels)
         yield targets.label_map
     if targets.plot:
-        _draw(targets.plot, points, model)
+        _draw(targets.plot, points, model, targets.column_major)
         yield targets.plot
 
 
@@ -116,7 +121,7 @@ def _write_cleaned(path: Path, points: Points, cleaned: np.ndarray) -> None:
         write_csv(path, [points.id_name, *names], rows)
 
 
-def _draw(path: Path, points: Points, model: Any) -> None:
+def _draw(path: Path, points: Points, model: Any, column_major: bool) -> None:
     from matplotlib.figure import Figure
 
     panels: list[Any] = [scld.plot.embedding, scld.plot.affinity, scld.plot.eigenvalues]
@@ -133,10 +138,13 @@ def _draw(path: Path, points: Points, model: Any) -> None:
     if model.counts_:
         panels.append(scld.plot.counts)
     widths += [1.0] * (len(panels) - len(widths))
-    figure = Figure(figsize=(4 * sum(widths), 3.6), layout="constrained")
-    for draw, axes in zip(
-        panels, figure.subplots(1, len(panels), squeeze=False, width_ratios=widths)[0], strict=True
-    ):
+    heights = [3.6, *[7.0] * bool(model.image_shape)]
+    figure = Figure(figsize=(4 * sum(widths), sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    row = parts[0].subplots(1, len(panels), squeeze=False, width_ratios=widths)[0]
+    for draw, axes in zip(panels, row, strict=True):
         draw(model, axes)
+    if model.image_shape:
+        draw_sheets(parts[1], model, points.values, model.image_shape, column_major)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=130)

@@ -39,5 +39,6 @@ def benchmark_points(
     if Y.ndim == 3 and len(Y) == FACE_HEIGHT * FACE_WIDTH:
         notes.append("Y is pixels × images × subjects; the subjects are the labels.")
         subjects = np.arange(Y[0].size) // Y.shape[1]
-        return Points(Y.T.reshape(-1, len(Y)), notes, truth=subjects), {"Y": "points"}
+        images, shape = Y.T.reshape(-1, len(Y)), (FACE_WIDTH, FACE_HEIGHT)  # column by column
+        return Points(images, notes, truth=subjects, row_shape=shape), {"Y": "points"}
     return None

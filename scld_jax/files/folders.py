@@ -57,8 +57,10 @@ def read_folder(folder: Path, hints: Hints) -> Points:
     if others := sorted(set(names) - set(images)):
         notes.append(f"Skipped {len(others)} other files: {some(others, 3)}.")
     truth = _classes([name.split("/")[:-1] for name in images], hints.labels, notes)
+    contents, shape = [(f"{len(images)} images", "points")], first.shape[1:]
+    flat = len(first) > 1 or min(shape) < 2
     return Points(
-        values, notes, images, "file", truth, contents=[(f"{len(images)} images", "points")]
+        values, notes, images, "file", truth, contents=contents, row_shape=None if flat else shape
     )
 
 

@@ -38,6 +38,8 @@ class Points(NamedTuple):
         tracks: The file is known to hold point tracks with gaps.
         lines: Each point's line, in a text file.
         transposed: The points were the file's columns.
+        row_shape: Where each point is an image, the `image_shape` to give `SCLD`.
+        view_widths: Where the columns are several views side by side, each one's width.
     """
 
     values: Any
@@ -53,6 +55,8 @@ class Points(NamedTuple):
     tracks: bool = False
     lines: Sequence[int] | None = None
     transposed: bool = False
+    row_shape: tuple[int, ...] | None = None
+    view_widths: tuple[int, ...] = ()
 
 
 def place_of(points: Points, row: int, column: int) -> str:

@@ -14,11 +14,13 @@ from scld_jax.files.benchmarks import benchmark_points
 from scld_jax.files.names import label_rank, names_ids
 from scld_jax.files.points import Hints, Points, ask, some
 from scld_jax.support import memory
+from scld_jax.support.arrays import side_by_side
 
 Variables = dict[str, Any]
 
 OUTSIDE = "the file of labels"
 _BYTES_PER_SIDE = 50  # what a fit needs for each row and column, however sparse
+_LEAST_SIDE = 8  # of an image in a stack
 
 
 def array_points(arrays: Arrays, hints: Hints, notes: list[str]) -> Points:
@@ -76,9 +78,14 @@ def _general(arrays: Arrays, hints: Hints, notes: list[str]) -> tuple[Points, di
     vectors = {key: label_vector(array) for key, array in labels.items()}
     lengths = {len(v) for v in vectors.values()} & {*X.shape} or {v.size for v in ids.values()}
     transposed = _points_are_columns(name, X, lengths, arrays.points, hints, notes)
-    values = _joined({key: _as_rows(part, transposed) for key, part in parts.items()}, notes)
+    views = {key: _as_rows(part, transposed) for key, part in parts.items()}
+    values = _joined(views, notes)
     notes.append(f"The points are the {'columns' if transposed else 'rows'} of {name}.")
     points = Points(values, notes, transposed=transposed)
+    if len(views) > 1:
+        points = points._replace(view_widths=tuple(view.shape[1] for view in views.values()))
+    elif _is_picture(shape := (X.T if transposed else X).shape[1:]):
+        points = points._replace(row_shape=shape)
     if key := _one_of(
         [k for k in vectors if hints.labels or len(vectors[k]) == values.shape[0]], notes
     ):
@@ -247,6 +254,11 @@ def _as_rows(X: Any, transposed: bool) -> Any:
     return scipy.sparse.csr_array(X)
 
 
+def _is_picture(shape: tuple[int, ...]) -> bool:
+    """Height × width, with at most four colours last."""
+    return len(shape) in (2, 3) and min(shape[:2]) >= _LEAST_SIDE and max(shape[2:], default=1) <= 4
+
+
 def _joined(views: Variables, notes: list[str]) -> Any:
     first, *others = views.values()
     if not others:
@@ -256,9 +268,7 @@ def _joined(views: Variables, notes: list[str]) -> Any:
         raise ask("The cells hold different numbers of points.", *options)
     one = shlex.quote(next(iter(views)))
     notes.append(f"The views {_listed(views)} stand side by side; --variable {one} takes one.")
-    if any(map(scipy.sparse.issparse, views.values())):
-        return scipy.sparse.hstack([scipy.sparse.csr_array(view) for view in views.values()], "csr")
-    return np.hstack(list(views.values()))
+    return side_by_side(list(views.values()))
 
 
 def _per_point(array: Any, n: int) -> np.ndarray:

@@ -10,7 +10,6 @@ from scld_jax.fitting import diagnosis
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
-from scld_jax.fitting.views import has_windows
 from scld_jax.graph.kinds import BLEND, GraphOption, name_of
 from scld_jax.graph.sparse import as_matrix
 from scld_jax.selection import count
@@ -51,11 +50,11 @@ def choose(
 ) -> Choice:
     """`copies` names the first landmark that each is identical to."""
     source, rows, tried = spectra.source, np.asarray(spectra.data.rows), settings.candidates
-    if has_windows(spectra.views):
+    if "windows" in spectra.shown:
         tried = candidates("windows", 0, settings.method, one_rho=bool(settings.rho))
     counted = Count(settings.n_clusters) if settings.n_clusters else _count(spectra, settings)
     k = counted.value
-    key: Any = jax.random.key(seed) if settings.is_paper else None  # no other graph needs JAX
+    key = jax.random.key(seed) if settings.is_paper else None  # no other graph needs JAX
     # JAX, a user's function and small arrays gain nothing from threads.
     alone = settings.is_paper or callable(settings.graph) or len(rows) < _THREADED_FROM
     run = jobs.named("graphs")._replace(threads=1 if alone else jobs.threads).__call__

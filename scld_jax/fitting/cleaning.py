@@ -37,6 +37,7 @@ class Cleaner(NamedTuple):
     rho: float
     share: float
     corruption: robust.Corruption
+    cutoff: float = np.inf  # an entry that is corrected by more than this is filled in afresh
 
     @property
     def threshold(self) -> float:
@@ -69,9 +70,29 @@ def fit_cleaner(
 ) -> tuple[Cleaner, Float[np.ndarray, "n d"], str | None]:
     """The cleaner, the cleaned points, and any doubt about them.
 
-    `precise` points, as tracks are, have too little noise for ρ to need choosing.
+    `precise` points, as tracks are, have too little noise for ρ to need choosing. Wrong entries
+    are at first only clipped, and so still pull; a second pass treats the worst as missing.
     """
     checks.coverage(points)
+    cleaner, cleaned, doubt = _fit_once(points, affine, corruption, precise)
+    if corruption != "entries":
+        return cleaner, cleaned, doubt
+    cutoff = _STRAY * (float(np.nanmedian(np.abs(points - cleaned))) + cleaner.threshold)
+    holed = _without_gross_entries(points, cleaned, cutoff)
+    if np.isnan(holed).sum() > np.isnan(points).sum() and not np.isnan(holed).all(axis=0).any():
+        cleaner, cleaned, doubt = _fit_once(holed, affine, corruption, precise)
+    return cleaner._replace(cutoff=cutoff), cleaned, doubt
+
+
+def _without_gross_entries(points: np.ndarray, cleaned: np.ndarray, cutoff: float) -> np.ndarray:
+    """A row that would have nothing left stays as it is."""
+    holed = np.where(np.abs(points - cleaned) > cutoff, np.nan, points)
+    return np.where(np.isnan(holed).all(axis=1, keepdims=True), points, holed)
+
+
+def _fit_once(
+    points: Float[np.ndarray, "n d"], affine: bool, corruption: robust.Corruption, precise: bool
+) -> tuple[Cleaner, Float[np.ndarray, "n d"], str | None]:
     n, d = points.shape
     origin = np.nanmedian(points, axis=0) if affine else np.zeros(d)
     sizes = np.abs(points - origin)
@@ -82,9 +103,9 @@ def fit_cleaner(
     scaled, doubt = cleaner.scaled(points), None
     # With bad points the cleaning's own limit stops ρ before it can predict held-out entries.
     untried = precise or corruption == "points"
-    trial, rho, error = (None, _RHOS[-1], 0.0) if untried else _best_trial(cleaner, scaled)
+    rho, error = (_RHOS[-1], 0.0) if untried else _best_rho(cleaner, scaled)
     if corruption or np.isnan(points).any():
-        result = cleaner.run(scaled, rho, resume=trial)
+        result = cleaner.run(scaled, rho)  # afresh: a trial can be stuck where it lacked entries
         scaled, rho, doubt = (
             np.asarray(result.points),
             result.rho,
@@ -95,10 +116,10 @@ def fit_cleaner(
     return cleaner, cleaner.restored(scaled, points), doubt
 
 
-def _best_trial(cleaner: Cleaner, scaled: np.ndarray) -> tuple[robust.Cleaning, float, float]:
+def _best_rho(cleaner: Cleaner, scaled: np.ndarray) -> tuple[float, float]:
     """Raise ρ while that predicts held-out entries better. Beyond, it would fit the noise.
 
-    Returns the best cleaning, the ρ to take it to, and its relative error.
+    Returns that ρ and its relative error.
     """
     seen, hidden = np.flatnonzero(~np.isnan(scaled)), np.zeros(scaled.shape, bool)
     hidden.flat[np.random.default_rng(0).choice(seen, int(_HELD_OUT * len(seen)), False)] = True
@@ -124,7 +145,7 @@ def _best_trial(cleaner: Cleaner, scaled: np.ndarray) -> tuple[robust.Cleaning, 
             break
     # If the cleaning's own limit came first, that limit also decides on all the entries.
     wanted = _RHOS[-1] if best is trial else best.rho
-    return best, wanted, least / (size(truth) or 1)
+    return wanted, least / (size(truth) or 1)
 
 
 def _doubt(result: robust.Cleaning, error: float, corruption: robust.Corruption) -> str | None:
@@ -145,6 +166,10 @@ def clean_rows(cleaner: Cleaner, X: Any, complete: bool, jobs: Jobs) -> Float[np
     """Any rows, a block at a time. A row with no value at all stays so."""
     learned = Spectrum(cleaner.axes, cleaner.squares, 0, True)
 
+    def once(rows: np.ndarray) -> np.ndarray:
+        result = cleaner.run(cleaner.scaled(rows), cleaner.rho, learned=learned)
+        return cleaner.restored(result.points, rows)
+
     def one_block(block: Any, part: slice) -> np.ndarray:
         block = dense(block)
         missing = np.isnan(block)
@@ -153,8 +178,9 @@ def clean_rows(cleaner: Cleaner, X: Any, complete: bool, jobs: Jobs) -> Float[np
         due = (missing.any(axis=1) | bool(cleaner.corruption)) & ~missing.all(axis=1)
         cleaned = block.copy()
         if due.any():
-            result = cleaner.run(cleaner.scaled(block[due]), cleaner.rho, learned=learned)
-            cleaned[due] = cleaner.restored(result.points, block[due])
+            first = once(block[due])
+            holed = _without_gross_entries(block[due], first, cleaner.cutoff)
+            cleaned[due] = once(holed) if np.isnan(holed).sum() > missing[due].sum() else first
         return cleaned
 
     return map_blocks(one_block, X, jobs)

@@ -6,7 +6,7 @@ from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.ncut import embed
 from scld_jax.graph.sparse import degrees
 from scld_jax.selection.candidates import Candidate
-from scld_jax.selection.count import gaps, shuffled
+from scld_jax.selection.count import gaps
 from scld_jax.selection.search import Result
 from scld_jax.selection.source import Source
 
@@ -48,7 +48,8 @@ def partition_doubt(
         )
     if 1 - values[k - 1] < _DISCONNECTED or result.margins.mean() > _CLEAR_MARGIN or chosen.reach:
         return None
-    graph = shuffled(source).graph(chosen.graph, rho, k, members)
+    width = None if chosen.graph == "paper" else source.graph_width(k)
+    graph = source.shuffled(width).graph(chosen.graph, rho, k, members)
     by_chance, _ = embed(graph, k, Accuracy(0, values=k), sure=False)
     if np.mean(1 - values[1:k]) > _CHANCE_SHARE * np.mean(1 - by_chance[1:]):
         return (

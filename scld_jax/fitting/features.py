@@ -87,6 +87,12 @@ class Features(NamedTuple):
         """The coordinates hold all of a row."""
         return self.columns is None and self.weights is None
 
+    def places_of(self, span: slice) -> slice:
+        """Where these columns of X are, among those that are used."""
+        if self.columns is None:
+            return span
+        return slice(*np.searchsorted(self.columns, [span.start, span.stop]))
+
     def unseen(self, block: Matrix, points: Matrix, lengths: np.ndarray | None = None) -> Any:
         """Each row's squared length outside these coordinates, in which it is `points`.
 

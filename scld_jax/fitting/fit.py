@@ -4,6 +4,7 @@ On the exact path every point is a landmark. Arrays of row numbers always count 
 """
 
 import zlib
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +15,14 @@ from scld_jax.fitting.choice import Choice, choose
 from scld_jax.fitting.classifier import best_of
 from scld_jax.fitting.cleaning import Cleaner, clean_all, with_good_points_restored
 from scld_jax.fitting.features import Features
+from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sampler
 from scld_jax.fitting.predictor import Predictor, ViewModel, densities, refitted
 from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import spectra_of
-from scld_jax.fitting.subspaces import Subspaces, fit_subspaces
+from scld_jax.fitting.subspaces import Subspaces, fit_subspaces, side_by_side
 from scld_jax.fitting.views import Batch, Rows
 from scld_jax.graph.positions import tree_of
 from scld_jax.selection.search import sampled_rows
@@ -37,6 +39,7 @@ class Fit(NamedTuple):
     choice: Choice
     predictor: Predictor
     cleaned: Float[np.ndarray, "n d"] | None
+    view_weights: dict[str | int, float]
     doubts: list[str]
 
 
@@ -83,8 +86,19 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
     if settings.corruption == "points":
         cleaned = with_good_points_restored(X, subspaces, found.labels, found.residuals, jobs)
     trust = _confidence(found.labels, found.margins, landmarks, choice)
-    doubts = notes + choice.doubts
-    return Fit(found.labels, found.residuals, trust, landmarks, choice, predictor, cleaned, doubts)
+    misread = settings.image_shape and shape_doubt(batch.cleaned, settings.image_shape)
+    doubts = [*notes, *filter(None, [misread]), *choice.doubts]
+    return Fit(
+        found.labels,
+        found.residuals,
+        trust,
+        landmarks,
+        choice,
+        predictor,
+        cleaned,
+        spectra.shown,
+        doubts,
+    )
 
 
 def _features(X: Any, landmarks: np.ndarray, settings: Settings) -> Features:
@@ -152,6 +166,12 @@ def _subspaces(
     jobs: Jobs,
 ) -> Subspaces:
     given, _, points = taught.batch
+    if settings.spans:  # each view has its own, so that a point may lack some
+        tables = [points[:, features.places_of(span)] for span in settings.spans]
+        fit_one = partial(fit_subspaces, labels=taught.labels, affine=False, jobs=jobs)
+        return side_by_side(
+            [fit_one(table, rank=min(table.shape)) for table in tables if table.shape[1]]
+        )
     return fit_subspaces(
         features(given) if cleaner else points,
         taught.labels,

@@ -30,9 +30,9 @@ class ViewModel(NamedTuple):
     weight: float
     classifier: Classifier
 
-    def rows(self, batch: Batch) -> Float[np.ndarray, "m r"]:
+    def rows(self, batch: Batch, jobs: Jobs = Jobs()) -> Float[np.ndarray, "m r"]:  # noqa: B008
         """The rows of V√Z; zero for a point that the view does not see."""
-        table = table_of(self.view, batch, False)
+        table = table_of(self.view, batch, False, jobs)
         return keep_rows(self.classifier.rows(table.points), table.seen)
 
 
@@ -47,7 +47,7 @@ def refitted(
     models: list[ViewModel], batch: Batch, known: Int[np.ndarray, "m"], ridge: float, jobs: Jobs
 ) -> tuple[list[ViewModel], Int[np.ndarray, "m"]]:
     """Label the points that are not `known`, and fit again. The known keep every cluster alive."""
-    views = [model.rows(batch) for model in models]
+    views = [model.rows(batch, jobs) for model in models]
     for _ in range(_REFITS):
         labels = np.where(known >= 0, known, densities(models, views).argmax(axis=1))
         models = [

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from scld_jax import penalties
+from scld_jax.fitting.images import checked_shape
 from scld_jax.graph.kinds import GraphOption
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
@@ -38,13 +39,15 @@ class Settings(NamedTuple):
     corruption: Corruption
     shard: bool
     method: Method
+    image_shape: tuple[int, int, int] | None
+    spans: list[slice]  # of the columns, where X is several tables side by side
 
     @property
     def is_paper(self) -> bool:
         return self.graph == "paper"
 
 
-def settings_for(model: Any, X: Any, placed: bool) -> Settings:
+def settings_for(model: Any, X: Any, spans: list[slice], placed: bool) -> Settings:
     n = X.shape[0]
     checks.one_of("path", model.path, "auto", "exact", "landmarks")
     checks.one_of("missing", model.missing, "error", "complete")
@@ -58,7 +61,9 @@ def settings_for(model: Any, X: Any, placed: bool) -> Settings:
     _check_combinations(model, X, placed)
 
     graph, method = model.graph, method_of(model.method)
-    if rho and graph == "auto" and not placed and not model.tracks:
+    shape = None if model.image_shape is None else checked_shape(model.image_shape, X.shape[1])
+    _check_views(model, bool(shape), bool(spans))
+    if rho and graph == "auto" and not (placed or model.tracks or shape or spans):
         graph = "paper"
     tried = checked_candidates(
         graph, model.reach, method, placed=placed, one_rho=bool(rho), tracks=model.tracks
@@ -86,6 +91,8 @@ def settings_for(model: Any, X: Any, placed: bool) -> Settings:
         corruption=model.corruption,
         shard=model.shard,
         method=method,
+        image_shape=shape,
+        spans=spans,
     )
     _require_memory(X, settings)
     return settings
@@ -108,6 +115,24 @@ def _check_combinations(model: Any, X: Any, placed: bool) -> None:
         )
     if model.tracks and (placed or model.kernel != "linear"):
         raise ValueError("tracks=True takes no positions and no kernel; leave them out.")
+
+
+def _check_views(model: Any, images: bool, several: bool) -> None:
+    clashes = {
+        "graph='paper'": model.graph == "paper",
+        "tracks=True": model.tracks,
+        "kernel='precomputed'": model.kernel == "precomputed",
+    }
+    if several:
+        clashes |= {
+            "a kernel": model.kernel != "linear",
+            "missing='complete'": model.missing == "complete",
+            "corruption": model.corruption,
+            "image_shape": images,
+        }
+    if (images or several) and (found := [name for name, used in clashes.items() if used]):
+        subject = "Several views do" if several else "image_shape does"
+        raise ValueError(f"{subject} not go with {found[0]}; leave one of them out.")
 
 
 def _landmarks(model: Any, n: int, k: int | None, dense: bool) -> tuple[int, bool]:
@@ -141,6 +166,7 @@ def _require_memory(X: Any, settings: Settings) -> None:
     cleans = settings.complete or settings.corruption
     entries = X.nnz * m / n if scipy.sparse.issparse(X) and not cleans else m * d
     graph = 45 * (m if settings.everyone else len(sampled_rows(m, settings.method))) ** 2
+    entries += 3500 * m * settings.image_shape[2] if settings.image_shape else 0  # the scattering
     points, per_point = 40 * entries + 8000 * m, 40 + 16 * d * bool(cleans)
     if graph > max(points, per_point * n):
         remedy = "Use path='landmarks'." if m == n else "Lower n_landmarks."

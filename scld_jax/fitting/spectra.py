@@ -13,9 +13,10 @@ from scld_jax.fitting.classifier import Classifier
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.predictor import ViewModel
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.views import FALLBACK, Batch, Rows, View, has_windows, table_of, views_for
+from scld_jax.fitting.views import FALLBACK, Batch, Rows, View, table_of, views_for
 from scld_jax.selection.factoring import Factored, factored
 from scld_jax.selection.source import Source
+from scld_jax.selection.weights import by_margin, by_structure
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.spectrum import Spectrum, leading_spectrum, spectrum_of
 from scld_jax.support.arrays import Matrix, dense, divide, unit_rows
@@ -32,17 +33,12 @@ class Spectra(NamedTuple):
     views: list[View]
     data: Factored
     source: Source
+    span: int  # the dimension that the points span
+    shown: dict[str | int, float]  # the views' weights, by name
 
     @property
     def rank(self) -> int:
         return max(int(np.count_nonzero(spectrum.values)) for spectrum in self.data.spectra)
-
-    @property
-    def span(self) -> int:
-        """The dimension that the points span; the frame's constant is not one of theirs."""
-        most, values = min(self.data.directions[0].shape), self.data.spectra[0].values
-        rank = int(np.count_nonzero(values))
-        return (most if rank == len(values) < most else rank) - self.data.frames[0].constant
 
     def projection(self, view: int, width: int) -> Float[np.ndarray, "lifted width"]:
         """The matrix that takes a framed point, old or new, to its row of the eigenvectors."""
@@ -67,9 +63,9 @@ def spectra_of(
     rows: Rows, landmarks: np.ndarray, batch: Batch, tree: Any, settings: Settings, jobs: Jobs
 ) -> Spectra:
     """`batch` holds the `landmarks` among the `rows`, and `tree` all the positions, if any."""
-    views = views_for(batch, settings)
+    names, views = zip(*views_for(batch, settings), strict=True)
     data = factored(
-        [table_of(view, batch, settings.affine) for view in views],
+        [table_of(view, batch, settings.affine, jobs) for view in views],
         np.ones(len(landmarks), bool),
         as_given=settings.is_paper,
         merge=tree is None,
@@ -78,20 +74,53 @@ def spectra_of(
     # A landmark stands for this many points, so that ρ means the same on both paths.
     share = len(rows.present) / len(landmarks) if settings.n_landmarks < len(rows.present) else 1
     spectra = [_ready_to_cut(spectrum, share, settings) for spectrum in data.spectra]
-    windows = has_windows(views)
-    weights = np.array([FALLBACK if windows else 1, *[1] * (len(views) - 1)], np.float32)
-    room = _MOTIONS_IN_A_WINDOW if windows else None
-    source = Source(
-        spectra,
-        weights / weights.sum(),
-        settings.penalty,
-        _curve(settings),
-        settings.method,
-        None,
-        room,
+    room = _MOTIONS_IN_A_WINDOW if "windows" in names else None
+    equal = np.full(len(views), 1 / len(views), np.float32)
+    source = Source(spectra, equal, settings.penalty, _curve(settings), settings.method, None, room)
+
+    weights = _weights(source, names, settings, jobs)
+    shown = {name: float(weights[[name == other for other in names]].sum()) for name in names}
+    found = _with_weights(Spectra(list(views), data, source, _span(data), shown), weights)
+    return found if tree is None else _placed(found, rows, landmarks, tree, settings, jobs)
+
+
+def _weights(source: Source, names: tuple, settings: Settings, jobs: Jobs) -> np.ndarray:
+    """A table's counts share its weight, and a track's windows count alike."""
+    k = settings.n_clusters or min(settings.method.typical_count, len(source.real) - 1)
+    if "windows" in names:
+        weights = np.array([FALLBACK, *[1] * (len(names) - 1)], np.float32)
+    elif settings.image_shape:
+        weights = np.asarray(by_margin(source, k, jobs.__call__))
+    elif settings.spans:
+        weights = np.asarray(by_structure(source, k, jobs.__call__)) / [
+            names.count(n) for n in names
+        ]
+    else:
+        weights = np.asarray(source.weights)
+    return (weights / weights.sum()).astype(np.float32)
+
+
+def _with_weights(found: Spectra, weights: np.ndarray) -> Spectra:
+    """A view with no weight is left out."""
+
+    def kept(items: Any) -> list:
+        return [item for item, weight in zip(items, weights, strict=True) if weight > 0]
+
+    frames, directions, spectra = map(kept, found.data[:3])
+    return found._replace(
+        views=kept(found.views),
+        data=found.data._replace(frames=frames, directions=directions, spectra=spectra),
+        source=found.source._replace(
+            spectra=kept(found.source.spectra), weights=weights[weights > 0]
+        ),
     )
-    found = Spectra(views, data, source)
-    return found if tree is None else _placed(found, rows, landmarks, tree, settings)
+
+
+def _span(data: Factored) -> int:
+    """Of the first view. The frame's constant is not one of its dimensions."""
+    most, values = min(data.directions[0].shape), data.spectra[0].values
+    rank = int(np.count_nonzero(values))
+    return (most if rank == len(values) < most else rank) - data.frames[0].constant
 
 
 def _spectrum(points: Matrix, settings: Settings, jobs: Jobs) -> Spectrum:
@@ -123,14 +152,14 @@ def _curve(settings: Settings) -> GainCurve:
 
 
 def _placed(
-    found: Spectra, rows: Rows, landmarks: np.ndarray, tree: Any, settings: Settings
+    found: Spectra, rows: Rows, landmarks: np.ndarray, tree: Any, settings: Settings, jobs: Jobs
 ) -> Spectra:
     width = found.source.graph_width(settings.n_clusters or settings.max_clusters)
     projections = [found.projection(view, width) for view in range(len(found.views))]
 
     def vectors_of(some: np.ndarray) -> list[np.ndarray]:
         batch = rows.batch(some)
-        tables = [table_of(view, batch, settings.affine) for view in found.views]
+        tables = [table_of(view, batch, settings.affine, jobs) for view in found.views]
         return [
             unit_rows(frame.lift(table.points)) @ projection * table.seen[:, None]
             for table, frame, projection in zip(tables, found.data.frames, projections, strict=True)

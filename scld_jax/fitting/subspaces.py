@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy.linalg import block_diag
 
 from scld_jax.fitting.dimension import ROUNDING, dimension
 from scld_jax.fitting.jobs import Jobs
@@ -78,6 +79,18 @@ def fit_subspaces(
         np.array(noise),
         sizes / sizes.sum(),
         unit,
+    )
+
+
+def side_by_side(parts: list[Subspaces]) -> Subspaces:
+    """Linear subspaces of separate columns, as one for each cluster: their direct sum."""
+    unit, owners = max(part.unit for part in parts), np.concatenate([p.owners for p in parts])
+    order, widths = np.argsort(owners, stable=True), [part.axes.shape[1] for part in parts]
+    variances = np.concatenate([part.variances * (part.unit / unit) ** 2 for part in parts])
+    noise = np.average([part.noise * (part.unit / unit) ** 2 for part in parts], 0, widths)
+    axes, offsets = block_diag(*(p.axes for p in parts)), np.hstack([p.offsets for p in parts])
+    return Subspaces(
+        axes[order], owners[order], offsets, variances[order], noise, parts[0].shares, unit
     )
 
 

@@ -5,17 +5,24 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import validate_data
 
+from scld_jax.fitting.tables import Layout, joined
+from scld_jax.support import checks
+
 
 def validated(model: Any, X: Any, *, reset: bool) -> Any:
-    X = _in_memory(X)
-    if np.ma.isMaskedArray(X):
-        X = np.ma.filled(X.astype(float), np.nan)
-    elif hasattr(X, "iloc") and hasattr(X, "columns"):
-        _require_numbers(X)
-    elif "float" in (name := str(getattr(X, "dtype", ""))) and name.startswith(
-        ("bfloat", "float8")
-    ):
-        X = np.asarray(X, np.float32)
+    """One matrix. Several views are joined, and a fit notes their layout in the model."""
+    layout = None if reset or not model._layout else Layout(**model._layout)
+    if model.image_shape is not None and _is_stack(X, model.image_shape):
+        X = np.reshape(X, (len(X), -1))
+    if checks.are_views(X) and len(X) == 1:
+        X = X[0]
+    several = checks.are_views(X)
+    if not reset and several != bool(layout):
+        wanted = f"a list of {len(layout.widths)} views" if layout else "one matrix"
+        raise ValueError(f"The model was fitted to {wanted}; pass the new points in that form.")
+    X, layout = joined(list(map(_as_array, X)), layout) if several else (_as_array(X), None)
+    if reset:
+        model._layout = layout and layout._asdict()
     # Finiteness is checked as the rows are read, which names the entry and saves a pass.
     return validate_data(
         model,
@@ -25,6 +32,25 @@ def validated(model: Any, X: Any, *, reset: bool) -> Any:
         ensure_all_finite=False,
         ensure_min_samples=2 if reset else 1,
     )
+
+
+def _is_stack(X: Any, image_shape: Any) -> bool:
+    """Images that are not flattened yet."""
+    shape = np.shape(X[0]) if isinstance(X, list | tuple) and X else getattr(X, "shape", ())[1:]
+    return len(shape) > 1 and np.ndim(image_shape) == 1 and shape[:2] == tuple(image_shape[:2])
+
+
+def _as_array(X: Any) -> Any:
+    X = _in_memory(X)
+    if np.ma.isMaskedArray(X):
+        X = np.ma.filled(X.astype(float), np.nan)
+    elif hasattr(X, "iloc") and hasattr(X, "columns"):
+        _require_numbers(X)
+    elif "float" in (name := str(getattr(X, "dtype", ""))) and name.startswith(
+        ("bfloat", "float8")
+    ):
+        X = np.asarray(X, np.float32)
+    return X
 
 
 def _in_memory(X: Any) -> Any:

@@ -4,9 +4,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from scld_jax.fitting.features import Features
+from scld_jax.fitting.images import Scattering
+from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import take_finite
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.tracks import Window, windows_for
@@ -38,7 +40,7 @@ class Rows(NamedTuple):
     features: Features
 
     @property
-    def present(self) -> Bool[np.ndarray, "n"]:
+    def present(self) -> np.ndarray:
         """False for a row with no value."""
         if self.cleaned is None:
             return np.ones(self.X.shape[0], bool)
@@ -53,47 +55,71 @@ class Whole(NamedTuple):
     """The points themselves."""
 
 
+class Part(NamedTuple):
+    """One of the tables that the user gave."""
+
+    columns: Int[np.ndarray, "used"]
+    sparse: bool
+
+
 class Counts(NamedTuple):
     """Sparse counts, as square roots that are weighted by how rare their columns are."""
 
     columns: Int[np.ndarray, "used"]
     rarity: Float[np.ndarray, "used"]
 
-    @classmethod
-    def fit(cls, X: Matrix) -> "Counts | None":
-        """None unless the values are non-negative and nearly all zero."""
-        uses = np.asarray((X != 0).sum(axis=0)).ravel()
-        n, columns = X.shape[0], np.flatnonzero(uses)
-        if not 0 < uses.sum() <= _MOST_FILLED * n * len(columns) or X.min() < 0:
-            return None
-        return cls(columns, np.log((n + 1) / uses[columns]))
 
-    def __call__(self, X: Matrix) -> Matrix:
-        counts = scipy.sparse.csr_array(X[:, self.columns])
-        counts.data = np.sqrt(np.maximum(counts.data, 0)) * self.rarity[counts.indices]
-        return counts
+View: TypeAlias = Whole | Part | Counts | Scattering | Window
+VIEWS: dict[str, Any] = {  # by their names in a pickle
+    "whole": Whole,
+    "part": Part,
+    "counts": Counts,
+    "scattering": Scattering,
+    "window": Window,
+}
 
 
-View: TypeAlias = Whole | Window | Counts
-VIEWS: dict[str, Any] = {"whole": Whole, "window": Window, "counts": Counts}  # names in a pickle
+def table_of(view: View, batch: Batch, affine: bool, jobs: Jobs) -> Table:
+    """Apart from the whole points, a view does not see one whose row in it is zero."""
+    points: Any
+    match view:
+        case Whole():
+            return Table(batch.points, np.ones(batch.points.shape[0], bool), affine)
+        case Part(columns, sparse):
+            points = (scipy.sparse.csr_array if sparse else dense)(batch.cleaned[:, columns])
+        case Counts(columns, rarity):
+            points = scipy.sparse.csr_array(batch.cleaned[:, columns])
+            points.data = np.sqrt(np.maximum(points.data, 0)) * rarity[points.indices]
+        case Scattering():
+            points = view(batch.cleaned, jobs)
+        case Window():
+            points = view.features(dense(batch.given))
+    return Table(points, squared_lengths(points) > 0, affine and isinstance(view, Part))
 
 
-def table_of(view: View, batch: Batch, affine: bool) -> Table:
-    if isinstance(view, Whole):
-        return Table(batch.points, np.ones(batch.points.shape[0], bool), affine)
-    points = view.features(dense(batch.given)) if isinstance(view, Window) else view(batch.cleaned)
-    return Table(points, squared_lengths(points) > 0, False)
-
-
-def views_for(batch: Batch, settings: Settings) -> list[View]:
-    """The views to cluster these landmarks in."""
+def views_for(batch: Batch, settings: Settings) -> list[tuple[str | int, View]]:
+    """The views to cluster these landmarks in, each with the name that its weight is shown by."""
+    X, whole = batch.cleaned, [("points", Whole())]
+    if settings.spans:
+        tables = [_of_table(X, span, settings) for span in settings.spans]
+        return [(number, view) for number, views in enumerate(tables) for view in views]
+    if settings.image_shape:
+        return [*whole, ("scattering", Scattering(settings.image_shape))]
     if settings.tracks and settings.graph in ("auto", "windows"):
-        forced = settings.graph == "windows"
-        return [Whole(), *windows_for(dense(batch.given), dense(batch.points), forced)]
-    plain = settings.is_paper or settings.kernel != "linear" or settings.affine
-    counts = None if plain else Counts.fit(batch.cleaned)
-    return [Whole(), counts] if counts else [Whole()]
+        windows = windows_for(dense(batch.given), dense(batch.points), settings.graph == "windows")
+        return [*whole, *(("windows", window) for window in windows)]
+    if settings.is_paper or settings.kernel != "linear":
+        return [*whole]
+    return [*whole, *(("counts", view) for view in _of_table(X, slice(0, None), settings)[1:])]
 
 
-def has_windows(views: list[View]) -> bool:
-    return any(isinstance(view, Window) for view in views)
+def _of_table(X: Matrix, span: slice, settings: Settings) -> list[View]:
+    """These columns as they are; and as counts, if they are non-negative and nearly all zero."""
+    table = X[:, span] if settings.spans else X
+    uses = np.asarray((table != 0).sum(axis=0)).ravel()
+    n, used = X.shape[0], np.flatnonzero(uses) if uses.any() else np.zeros(1, int)
+    sparse = bool(uses.sum() <= _MOST_FILLED * n * len(used)) and not settings.affine
+    part = Part(span.start + used, sparse)
+    if not sparse or not uses.any() or table.min() < 0:
+        return [part]
+    return [part, Counts(part.columns, np.log((n + 1) / uses[used]))]

@@ -20,6 +20,7 @@ from scld_jax.support.backend import each, first_columns, keep_rows, namespace, 
 GraphOption: TypeAlias = str | Callable[[Solution], Any]  # a kind's name, or a user's function
 
 _FAINT = 1e-5  # a cosine below this is rounding
+_FEW = 5
 
 
 class Ingredients(NamedTuple):
@@ -90,6 +91,14 @@ def _neighbors(parts: Ingredients, *, directions: Callable, transform: Callable)
     counted = (cosines > _FAINT) & (ranks < degree) & (ranks < len(ranks))
     links = indices, xp.where(counted, 1 - ranks / degree, 0)
     return balanced(Neighbors(*(first_columns(part, degree.astype(int) + 1) for part in links)))
+
+
+def neighbors_cosine(solution: Solution) -> Data:
+    """The mean cosine about the mean between a point and its few nearest."""
+    xp, rows = namespace(solution), _centred_directions(solution)
+    count = min(_FEW + 1, len(rows))
+    cosines, _ = most_similar(lambda some: rows[some] @ rows.T, xp.arange(len(rows)), count)
+    return divide(cosines[:, 1:].mean(axis=1).sum(), rows.any(axis=1).sum().astype(rows.dtype))
 
 
 def _dense(parts: Ingredients, *, squared: bool) -> Graph:

@@ -1,6 +1,7 @@
 """k-means, seeded by k-means++ with restarts, or by pivots."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -127,7 +128,7 @@ def _seed(
 ) -> Float[Data, "k d"]:
     xp = namespace(X)
 
-    def add_centre(index: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
+    def add_centre(index: Any, state: tuple[Data, Data]) -> tuple[Data, Data]:
         chosen, nearest = state
         cumulative = xp.cumsum(weights * xp.where(index == 0, 1, nearest))
         picks = xp.sum(cumulative[None, :] < ((1 - draws[index]) * cumulative[-1])[:, None], axis=1)

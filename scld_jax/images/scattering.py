@@ -13,7 +13,7 @@ from scld_jax.support.arrays import Data, as_float
 from scld_jax.support.batching import map_in_chunks
 from scld_jax.support.process import require_jax, standard_promotion
 
-_CHUNK_PIXELS = 2**14  # in flight at a time, so that the coefficients stay in cache
+_CHUNK_PIXELS = 2**10  # in flight at a time, so that the coefficients stay in cache
 
 
 @standard_promotion

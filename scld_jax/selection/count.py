@@ -22,16 +22,6 @@ def gaps(eigenvalues: Float[Data, "m"], floor: float) -> Float[np.ndarray, "m-1"
     return np.diff(np.log(np.maximum(1 - eigenvalues.astype(float), 0) + floor))
 
 
-def shuffled(source: Source) -> Source:
-    """The same spectrum without its clusters: each principal component is shuffled on its own."""
-    rng, spectra = np.random.default_rng(0), []
-    for spectrum in source.spectra:
-        vectors, real = np.array(spectrum.vectors), spectrum.vectors.any(axis=1)
-        vectors[real] = rng.permuted(vectors[real], axis=0)
-        spectra.append(spectrum._replace(vectors=vectors))
-    return source._replace(spectra=spectra)
-
-
 def evidence(source: Source, most: int) -> dict[str, np.ndarray]:
     """A row for each count from 1 to `most`; the highest `score` wins.
 
@@ -39,7 +29,8 @@ def evidence(source: Source, most: int) -> dict[str, np.ndarray]:
     graph's eigenvalues overrules it, since it would also split a well separated subspace. One
     cluster scores a little more than any count does on shuffled data.
     """
-    table, chance, method = _table(source, most), _table(shuffled(source), most), source.method
+    method, table = source.method, _table(source, most)
+    chance = _table(source.shuffled(source.graph_width(1)), most)
     scores = _score(table["modularity"], table["gap"], method)
     # A gap that survives the shuffling comes from the points' spread, not from clusters.
     by_chance = _score(chance["modularity"], np.minimum(chance["gap"], table["gap"]), method).max()
@@ -56,7 +47,7 @@ def _table(source: Source, most: int) -> dict[str, np.ndarray]:
     n, pieces = len(real), max(min(most + 4, len(real) // 3), most)
     typical = source.room or int(np.clip(n // 16, 1, method.typical_count))
 
-    rho = source.rho_at((3.5,), typical)[0]
+    rho = source.rho_at((method.model_dimensions,), typical)[0]
     graph = source.graph("windows" if source.room else "neighbors", rho, typical, np.arange(n))
     values, vectors = embed(graph, pieces + 1, Accuracy(pieces, SPARSE_ANGLE), sure=False)
     between = links(graph, from_pivots(vectors[:, :pieces], real), pieces)
@@ -69,7 +60,7 @@ def _table(source: Source, most: int) -> dict[str, np.ndarray]:
     if not source.room:
         rows = sampled_rows(n, method)
         sharp, real = (
-            source.graph("sharp", source.rho_at((1.3,), typical)[0], typical, rows),
+            source.graph("sharp", source.rho_at((method.gap_dimensions,), 1)[0], typical, rows),
             real[rows],
         )
         values, vectors = embed(sharp, most + 1, Accuracy(0, values=most + 1), sure=False)

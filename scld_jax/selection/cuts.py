@@ -36,7 +36,7 @@ def _is_laid_out(reach: int, method: Method) -> bool:
 
 
 def cuts_of(
-    key: PRNGKeyArray,
+    key: PRNGKeyArray | None,
     matrix: Graph,
     graph: GraphOption,
     reach: int,
@@ -49,6 +49,7 @@ def cuts_of(
         return _of_neighbors(matrix, reach, k, real, method)
     slots = min(k + 1, len(real))
     if graph == "paper":
+        assert key is not None
         values, vectors = embed(matrix, slots, Accuracy(k, values=k + 1, lowest=0))
         labels = cut(seeding_draws(key, k, 10), vectors[:, :k], k, real)
         return Cuts(labels[None], labels, values.astype(np.float32))

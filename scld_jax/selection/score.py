@@ -59,8 +59,7 @@ def votes_for(
     """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone."""
     xp, own = namespace(terms), {name: column * voters for name, column in terms.items()}
     scores = xp.where(voters, score(own, method, placed), -np.inf)
-    temperature = xp.where(placed, method.placed_temperature, method.temperature)
-    weights = xp.exp((scores - scores.max()) / temperature).astype(np.float32)
+    weights = xp.exp((scores - scores.max()) / method.temperature).astype(np.float32)
     return weights / weights.sum()
 
 

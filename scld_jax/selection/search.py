@@ -101,7 +101,7 @@ def rows_in(graph: GraphOption, n: int, everyone: bool, method: Method) -> Int[n
 
 
 def search(
-    key: PRNGKeyArray,
+    key: PRNGKeyArray | None,
     source: Source,
     k: int,
     candidates: tuple[Candidate, ...],
@@ -123,7 +123,7 @@ def search(
     rhos = usual if rho is None else rho * (usual / usual[-1])
     placed, allowed = _use_of_positions(source, tried, blends, k)
 
-    # Cut each graph in a few ways, and measure each cut. Graphs that differ in ρ alone are one case.
+    # Cut each graph in a few ways, and measure each cut. Graphs that differ only in ρ are alike.
     cases = [candidate._replace(dimensions=0) for candidate in tried]
     counts = [count_of_cuts(one.graph, one.reach, method) for one in tried]
     cut_one = partial(_cut, key, source, k, max(counts), everyone)
@@ -184,7 +184,7 @@ def _use_of_positions(
 
 
 def _cut(
-    key: PRNGKeyArray,
+    key: PRNGKeyArray | None,
     source: Source,
     k: int,
     most_cuts: int,

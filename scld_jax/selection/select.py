@@ -1,5 +1,6 @@
 """The label-free method as a pure JAX function."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,13 +17,14 @@ from scld_jax.selection.candidates import Candidate, checked_candidates
 from scld_jax.selection.factoring import Table, factored, sorting_keys
 from scld_jax.selection.search import search
 from scld_jax.selection.source import Source
+from scld_jax.selection.weights import by_structure
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.kernels import Kernel, gram_or_points
 from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.solver.solution import raise_if_non_finite
 from scld_jax.solver.spectrum import spectrum_of
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, as_float
+from scld_jax.support.arrays import Data, Mask, as_float, divide, spans_of
 from scld_jax.support.backend import first_copies, keep_rows
 from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
 from scld_jax.support.loop import Status
@@ -67,7 +69,7 @@ class Selection(NamedTuple):
 @standard_promotion
 def select(
     key: PRNGKeyArray,
-    X: Data,
+    X: Data | Sequence[Data],
     n_clusters: int,
     *,
     affine: bool = False,
@@ -86,7 +88,8 @@ def select(
 
     Args:
         key: Seeds k-means for `graph="paper"`. The other graphs are cut with no random step.
-        X: The points, (n, d), in any units.
+        X: The points, (n, d), in any units; or a list of views of them, with a row of NaN or of
+            zeros where a view lacks a point.
         n_clusters: How many clusters; static under `jit`.
         affine: Let the subspaces miss the origin.
         graph: "auto", one kind by name, or a function from a `Solution` to an (n, n) affinity.
@@ -107,20 +110,36 @@ def select(
         >>> float(clustering_error(truth, found.labels))
         0.0
     """
-    checks.points(X, mask)
+    views = _checked_views(X, mask, graph, kernel)
+    n, settings = len(views[0]), method_of(method)
     checks.one_of("affine", affine, False, True)
-    k = checks.cluster_slots(n_clusters, None, len(X), mask)
-    settings = method_of(method)
+    k = checks.cluster_slots(n_clusters, None, n, mask)
     candidates = checked_candidates(graph, reach, settings, placed=positions is not None)
     most = max(candidate.reach for candidate in candidates)
-    near = None if positions is None else _nearby(positions, most, len(X), mask)
-    (data, is_gram), bound = gram_or_points(X, kernel, mask), bind(penalty)
-    plan = _Plan(k, candidates, settings, bool(affine), is_gram, kernel == "precomputed")
+    near = None if positions is None else _nearby(positions, most, n, mask)
+    (data, is_gram), bound = gram_or_points(views[0], kernel, mask), bind(penalty)
+    plan = _Plan(k, candidates, settings, bool(affine), kernel == "precomputed")
     # A user's graph is traced anew, since it may close over values that have changed.
     run = jax.jit(partial(_select), static_argnames="plan") if callable(graph) else _compiled
-    result = run(key, X, data, bound, near, mask, plan)
-    raise_if_non_finite(result.status, X, mask, bound)
+    result = run(key, views, data if is_gram else None, bound, near, mask, plan)
+    raise_if_non_finite(result.status, views[0], mask, bound)
     return result
+
+
+def _checked_views(X: Any, mask: Mask | None, graph: GraphOption, kernel: Kernel) -> list[Data]:
+    views = list(X) if checks.are_views(X) else [X]
+    for view in views:
+        checks.points(view)
+    checks.same_lengths([view.shape for view in views])
+    checks.point_mask(mask, len(views[0]))
+    if len(views) == 1:
+        return views
+    if graph == "paper" or kernel != "linear":
+        raise ValueError("Several views do not go with graph='paper' or a kernel; leave it out.")
+    filled = [jnp.where(jnp.isnan(view).all(axis=1, keepdims=True), 0, view) for view in views]
+    for number, view in enumerate(filled):
+        checks.finite(f"X[{number}]", view, mask)
+    return list(filled)
 
 
 def _nearby(positions: Any, reach: int, n: int, mask: Mask | None) -> Nearby:
@@ -142,43 +161,52 @@ class _Plan(NamedTuple):
     candidates: tuple[Candidate, ...]
     method: Method
     affine: bool
-    is_gram: bool
     precomputed: bool
 
 
 def _select(
     key: PRNGKeyArray,
-    given: Array,
-    data: Array,
+    views: list[Array],
+    gram: Array | None,
     penalty: Penalty,
     near: Nearby | None,
     mask: Mask | None,
     plan: _Plan,
 ) -> Selection:
-    """`data` is the `given` X, or its kernel's matrix."""
     k, candidates, is_paper = plan.k, plan.candidates, plan.candidates[0].graph == "paper"
-    real = jnp.ones(len(data), bool) if mask is None else mask
-    X, finite = _finite(keep_rows(as_float(data), real))
+    real = jnp.ones(len(views[0]), bool) if mask is None else mask
+    given = [keep_rows(as_float(view), real) for view in views]
+    X, finite = _finite(given[0] if len(given) == 1 else jnp.hstack(list(map(_to_scale, given))))
     copies = first_copies(X, real) if near is None else jnp.arange(len(X))
-    keys = sorting_keys(
-        X if plan.precomputed else keep_rows(as_float(given), real), plan.precomputed
-    )
+    keys = sorting_keys(X, plan.precomputed)
     order = jnp.arange(len(X)) if is_paper else jnp.argsort(jnp.where(real, keys, jnp.inf))
-    if plan.is_gram:  # the points' coordinates in the kernel's space
-        vectors, values, _, _ = spectrum_of(X[order][:, order], real[order], is_gram=True)
-        points = (vectors * jnp.sqrt(values)[None, :])[jnp.argsort(order)[copies[order]]]
-    else:
-        points = X[order]
+    places_in_order, present = jnp.argsort(order), real[order]
 
-    table = Table(points, real[order], plan.affine)
-    spectra = factored([table], real[order], as_given=is_paper, merge=near is None)
-    rows, places = spectra.rows[jnp.argsort(order)], None
+    if gram is not None:  # the points' coordinates in the kernel's space
+        vectors, values, _, sound = spectrum_of(gram[order][:, order], present, is_gram=True)
+        points, finite = (
+            (vectors * jnp.sqrt(values)[None, :])[places_in_order[copies[order]]],
+            finite & sound,
+        )
+        tables = [Table(points, present, plan.affine)]
+    else:
+        parts = [X[order, span] for span in spans_of([view.shape[1] for view in views])]
+        tables = [
+            Table(part, present & (len(parts) == 1 or part.any(axis=1)), plan.affine)
+            for part in parts
+        ]
+    data = factored(tables, present, as_given=is_paper, merge=near is None)
+    rows, places = data.rows[places_in_order], None
     if near is not None:
         finite &= ~jnp.isnan(near.distances).any()
-        places = Places(near.renumbered(order[spectra.kept], rows, spectra.filled))
-    curve, weights = GainCurve.of(penalty), jnp.ones(1, jnp.float32)
-    source = Source(spectra.spectra, weights, penalty, curve, plan.method, places)
-    found = search(key, source, k, candidates)
+        places = Places(near.renumbered(order[data.kept], rows, data.filled))
+
+    curve = GainCurve.of(penalty)
+    source = Source(
+        data.spectra, jnp.ones(len(views), jnp.float32), penalty, curve, plan.method, places
+    )
+    weights = by_structure(source, k) if len(views) > 1 else source.weights
+    found = search(key, source._replace(weights=weights), k, candidates)
 
     labels = largest_for_unplaced(found.labels[rows], real, k)
     finite &= jnp.isfinite(curve.logits).all() & jnp.isfinite(found.eigenvalues).all()
@@ -196,6 +224,12 @@ def _select(
         jnp.array([candidate.reach for candidate in candidates]),
         Names(name_of(candidate.graph) for candidate in candidates),
     )
+
+
+def _to_scale(view: Array) -> Array:
+    """Divided by its rows' usual length, so that its units do not decide the rows' order."""
+    lengths = jnp.linalg.norm(divide(view, jnp.abs(view).max()), axis=1) * jnp.abs(view).max()
+    return view / jnp.nan_to_num(jnp.nanmedian(jnp.where(lengths > 0, lengths, jnp.nan)), nan=1)
 
 
 def _finite(X: Array) -> tuple[Array, Array]:

@@ -65,20 +65,40 @@ class Source(NamedTuple):
         if graph == "paper":
             whole = [self._algorithm_1(rho)]
         else:
-            whole = self._solutions(rho, k, reach * (kind_of(graph).reach_acts_on == "points"))
+            whole = self.solutions(rho, k, reach * (kind_of(graph).reach_acts_on == "points"))
         solutions = [solution._replace(left=solution.left[rows]) for solution in whole]
         size = self.real[rows].sum().astype(np.float32) / k
         nearby = self.places.nearby if self.places else None
         parts = Ingredients(solutions, self.weights, size, self.method, nearby, reach)
         return kind_of(graph).build(parts)
 
+    def solutions(self, rho: Scalar, k: int, reach: int = 0) -> list[Solution]:
+        """Z in each view. With a `reach`, of the points averaged by position."""
+        width = self.graph_width(k)
+        views = [spectrum.vectors[:, :width].astype(np.float32) for spectrum in self.spectra]
+        if self.places and reach:
+            views = [keep_rows(view, self.real) for view in self.places.averaged(views, reach)]
+        pairs = zip(views, self.gains(rho, k, width), strict=True)
+        return [symmetric_solution(vectors, gains.astype(np.float32)) for vectors, gains in pairs]
+
+    def shuffled(self, width: int | None) -> "Source":
+        """The same spectra without their clusters: each top eigenvector is shuffled on its own."""
+        xp, spectra = namespace(self.spectra), []
+        for seed, spectrum in enumerate(self.spectra):
+            vectors = spectrum.vectors[:, :width]
+            real, draws = xp.any(vectors, axis=1), np.random.default_rng(seed).random(vectors.shape)
+            order = xp.argsort(xp.where(real[:, None], draws, 2), axis=0)[xp.cumsum(real) - 1]
+            mixed = keep_rows(xp.take_along_axis(vectors, order, axis=0), real)
+            spectra.append(spectrum._replace(vectors=mixed))
+        return self._replace(spectra=spectra)
+
     def graph_width(self, k: int) -> int:
-        return max(self.method.least_width, self.method.width * k)
+        return self.method.width * max(k, self.method.typical_count)
 
     def model_scales(self, k: int) -> list[Float[Data, "_"]]:
         """√z for each view's top eigenvectors: what takes their rows to the cluster model's."""
         rho = self.rho_at((self.method.model_dimensions,), k)[0]
-        width = min(self.method.model_width * k, _WIDEST_MODEL)
+        width = min(int(2 * self.method.most_dimensions * k), _WIDEST_MODEL)
         return [gains**0.5 for gains in self.gains(rho, k, width)]
 
     def model_rows(self, k: int) -> list[Float[Data, "n _"]]:
@@ -101,14 +121,6 @@ class Source(NamedTuple):
     def _rho_at_level(self, spectrum: Spectrum, level: Data, k: int) -> Data:
         low, high = self._traces(spectrum, k)
         return self.curve.rho_for(spectrum.values, low * (high / low) ** level)
-
-    def _solutions(self, rho: Scalar, k: int, reach: int) -> list[Solution]:
-        width = self.graph_width(k)
-        views = [spectrum.vectors[:, :width].astype(np.float32) for spectrum in self.spectra]
-        if self.places and reach:
-            views = [keep_rows(view, self.real) for view in self.places.averaged(views, reach)]
-        pairs = zip(views, self.gains(rho, k, width), strict=True)
-        return [symmetric_solution(vectors, gains.astype(np.float32)) for vectors, gains in pairs]
 
     def _algorithm_1(self, rho: Scalar) -> Solution:
         (spectrum,) = self.spectra

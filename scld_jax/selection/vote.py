@@ -10,14 +10,14 @@ from scld_jax.support.backend import each, link_products, namespace
 from scld_jax.support.labels import contingency, memberships
 from scld_jax.support.loop import iterate
 
-_STARTS, _MAX_ROUNDS = 6, 10
+_MAX_ROUNDS = 10
 
 
 def vote(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Int[Data, "n"]:
     """The partition that is nearest to all of them, weighted by their `votes`.
 
     It is k-means on the rows of H, which has a column of unit length for each cluster of each
-    partition, times the root of its vote. The partitions with the most votes are its starts.
+    partition, times the root of its vote. Each partition with a vote is a start.
     """
     xp, m = namespace(partitions), len(partitions)
     columns = xp.maximum(partitions, 0).T + k * xp.arange(m, dtype=partitions.dtype)[None, :]
@@ -34,12 +34,12 @@ def vote(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Int[D
         new = xp.where(emptied.any(), old, new)
         return (new, (closeness * memberships(new, k)).sum()), xp.sum(new != old)
 
-    def settled(start: Data) -> tuple[Data, Scalar]:
-        return iterate(step, (start, xp.zeros((), np.float32)), tol=0, max_iter=_MAX_ROUNDS)[0]
+    def settled(voter: tuple[Data, Any]) -> tuple[Data, Scalar]:
+        start = voter[0], xp.asarray(-np.inf, np.float32)
+        return iterate(step, start, tol=0, max_iter=xp.where(voter[1] > 0, _MAX_ROUNDS, 0))[0]
 
-    first = xp.argsort(-votes, stable=True)[:_STARTS]
-    found, tightness = each(settled, partitions[first])
-    return found[xp.argmax(xp.where(votes[first] > 0, tightness, -np.inf))]
+    found, tightness = each(settled, (partitions, votes))
+    return found[xp.argmax(tightness)]
 
 
 def support(

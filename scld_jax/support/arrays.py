@@ -1,5 +1,6 @@
 """Array types and guarded arithmetic shared by the numerics. Most take NumPy or JAX arrays."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import jax.numpy as jnp
@@ -52,6 +53,19 @@ def unit_rows(x: Rows) -> Rows:
 
 def dense(x: Any) -> np.ndarray:
     return x.toarray() if hasattr(x, "toarray") else np.asarray(x)
+
+
+def side_by_side(tables: list[Any]) -> Any:
+    """Sparse if any of them is."""
+    if any(map(scipy.sparse.issparse, tables)):
+        return scipy.sparse.hstack([scipy.sparse.csr_array(table) for table in tables], "csr")
+    return np.hstack(tables)
+
+
+def spans_of(widths: Sequence[int]) -> list[slice]:
+    """The columns of tables that stand side by side."""
+    ends = np.cumsum(widths).tolist()
+    return [slice(end - width, end) for width, end in zip(widths, ends, strict=True)]
 
 
 def spoiled_unless(valid: Data | Scalar, x: Float[Same, "*shape"]) -> Float[Same, "*shape"]:

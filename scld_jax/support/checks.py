@@ -1,5 +1,6 @@
 """Argument checks. Shapes are always checked; values only where they are not traced."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -30,6 +31,21 @@ def points(X: Any, mask: Any = None) -> None:
     if X.dtype.kind in "cOSU":
         raise TypeError(f"X must hold real numbers; got dtype {X.dtype}.")
     point_mask(mask, len(X))
+
+
+def are_views(X: Any) -> bool:
+    """A list of matrices, and not a matrix written as a list of rows."""
+    if not isinstance(X, list | tuple) or not X:
+        return False
+    return any(len(getattr(part, "shape", ())) > 1 for part in X) or np.ndim(X[0]) > 1
+
+
+def same_lengths(shapes: Sequence[tuple[int, ...]]) -> None:
+    if len({shape[:1] for shape in shapes}) > 1:
+        raise ValueError(
+            f"The views have {', '.join(str(shape[0]) for shape in shapes)} rows, and need the "
+            "same points in the same order. Give a row of NaN for a point that a view lacks."
+        )
 
 
 def problem(X: Any, mask: Any, **positive: Any) -> None:

@@ -50,7 +50,7 @@ def iterate(
 
     def advance(carry: tuple[Any, Data, Data]) -> tuple[Any, Data, Data]:
         state, residual = step(carry[0])
-        status = xp.where(residual <= tol, Status.CONVERGED, Status.MAX_ITER)
+        status = xp.where(xp.less_equal(residual, tol), Status.CONVERGED, Status.MAX_ITER)
         status = xp.where(xp.isnan(residual), Status.NON_FINITE, status)
         return state, carry[1] + 1, status.astype(np.int32)
 

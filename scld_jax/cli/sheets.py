@@ -1,0 +1,43 @@
+"""Each cluster's surest and least sure images."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from scld_jax.support.arrays import dense
+
+_SURE, _UNSURE, _MOST_CLUSTERS = 10, 4, 20
+
+
+def draw_sheets(
+    figure: Any, model: Any, X: Any, shape: tuple[int, ...], transposed: bool = False
+) -> None:
+    """Two panels with a row for each cluster, or for the first 20."""
+    clusters = range(min(model.n_clusters_, _MOST_CLUSTERS))
+    members = [np.flatnonzero(model.labels_ == cluster) for cluster in clusters]
+    ranked = [rows[np.argsort(-model.confidence_[rows])] for rows in members]
+    parts = {
+        "most confident": (_SURE, [rows[:_SURE] for rows in ranked]),
+        "least confident": (_UNSURE, [rows[-_UNSURE:] for rows in ranked]),
+    }
+    panels = figure.subplots(ncols=2, width_ratios=[_SURE, _UNSURE])
+    for axes, (title, (count, chosen)) in zip(panels, parts.items(), strict=True):
+        strips = [_strip(dense(X[rows]), shape, count, transposed) for rows in chosen]
+        sheet = np.vstack(strips)
+        levels = (sheet - np.nanmin(sheet)) / (np.nanmax(sheet) - np.nanmin(sheet) or 1)
+        colour = np.nan_to_num(levels[:, :, :3], nan=1) if levels.shape[2] > 2 else levels[:, :, 0]
+        axes.imshow(colour, cmap="gray")
+        axes.set(title=title, xticks=[], yticks=[])
+    panels[0].set_ylabel("cluster")
+    panels[0].set_yticks(len(strips[0]) * (np.array(clusters) + 0.5) - 0.5, clusters)
+
+
+def _strip(
+    rows: np.ndarray, shape: tuple[int, ...], count: int, transposed: bool
+) -> Float[np.ndarray, "height width channels"]:
+    """The images side by side, with blank places up to `count`."""
+    images = rows.astype(float).reshape(len(rows), *shape[:2], -1)
+    upright = images.swapaxes(1, 2) if transposed else images
+    gaps = ((0, count - len(rows)), (1, 0), (1, 0), (0, 0))
+    return np.hstack(list(np.pad(upright, gaps, constant_values=np.nan)))

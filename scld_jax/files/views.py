@@ -1,0 +1,67 @@
+"""Several files that describe the same points."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from scld_jax.files.points import Points
+from scld_jax.support.arrays import side_by_side
+
+
+def as_views(paths: list[Path], files: list[Points]) -> Points:
+    """Matched by id if all have ids, and otherwise by order. A view has zeros for ids it lacks."""
+    first, lengths = files[0], [file.values.shape[0] for file in files]
+    notes = [f"In {path.name}: {n}" for path, f in zip(paths, files, strict=True) for n in f.notes]
+    if all(file.ids is not None for file in files):
+        ids, places = _matched(paths, files)
+        notes.append(f"The files are matched by id; they have {lengths} of the {len(ids)} points.")
+    elif len(set(lengths)) == 1:
+        ids, places = first.ids, [np.arange(lengths[0])] * len(files)
+        notes.append("The files are matched by the order of their rows.")
+    else:
+        raise ValueError(
+            f"The files hold {', '.join(map(str, lengths))} points. Give each a column of ids to "
+            "match them by, or the same points in the same order."
+        )
+    n = max(int(rows.max()) + 1 for rows in places)
+    if first.positions is not None and n > lengths[0]:
+        raise ValueError(f"{paths[0].name} has positions for only {lengths[0]} of the {n} points.")
+    tables = [_spread(file.values, rows, n) for file, rows in zip(files, places, strict=True)]
+    truth = None
+    if labelled := [pair for pair in zip(files, places, strict=True) if pair[0].truth is not None]:
+        names = np.asarray(labelled[0][0].truth).astype(str)
+        truth = np.full(n, "", names.dtype)
+        truth[labelled[0][1]] = names
+    widths = [width for file in files for width in file.view_widths or [file.values.shape[1]]]
+    return Points(
+        side_by_side(tables),
+        notes,
+        ids,
+        first.id_name,
+        truth,
+        positions=first.positions,
+        image_shape=first.image_shape,
+        view_widths=tuple(widths),
+    )
+
+
+def _matched(paths: list[Path], files: list[Points]) -> tuple[Any, list[np.ndarray]]:
+    """Every id, in order of first appearance, and each file's rows among them."""
+    rows: dict[str, int] = {}
+    places = []
+    for path, file in zip(paths, files, strict=True):
+        names = [str(name) for name in file.ids or ()]
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise ValueError(f"{path.name} has the id {repeated[0]} twice; make the ids distinct.")
+        if rows and rows.keys().isdisjoint(names):
+            raise ValueError(f"{path.name} shares no id with {paths[0].name}; check --id.")
+        places.append(np.array([rows.setdefault(name, len(rows)) for name in names]))
+    return list(rows), places
+
+
+def _spread(values: Any, rows: np.ndarray, n: int) -> Any:
+    placing = scipy.sparse.csr_array((np.ones(len(rows)), (rows, range(len(rows)))), (n, len(rows)))
+    return placing @ values

@@ -1,0 +1,28 @@
+"""Bringing images of any size to about the one that the scattering's scales suit."""
+
+import numpy as np
+from jaxtyping import Float
+
+_SMALL, _USUAL = 16, 32  # pixels on a side, for two scales and for three
+_LEAST_FOR_USUAL = 20
+
+
+def working_shape(height: int, width: int) -> tuple[int, int, int]:
+    """A height and a width, in whole cells and of about the same aspect, and the scales."""
+    side = (height * width) ** 0.5
+    target, scales = (_USUAL, 3) if side >= _LEAST_FOR_USUAL else (_SMALL, 2)
+    cells = [int(np.clip(round(one / side * target / 2**scales), 1, 16)) for one in (height, width)]
+    return cells[0] * 2**scales, cells[1] * 2**scales, scales
+
+
+def resized(
+    images: Float[np.ndarray, "*batch h w"], height: int, width: int
+) -> Float[np.ndarray, "*batch height width"]:
+    return _weights(images.shape[-2], height) @ images @ _weights(images.shape[-1], width).T
+
+
+def _weights(old: int, new: int) -> Float[np.ndarray, "new old"]:
+    """Linear interpolation, widened when shrinking so that every pixel counts."""
+    apart = (np.arange(new)[:, None] + 0.5) * old / new - (np.arange(old)[None, :] + 0.5)
+    tent = np.maximum(1 - np.abs(apart) / max(old / new, 1), 0)
+    return tent / tent.sum(axis=1, keepdims=True)
