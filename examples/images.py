@@ -7,10 +7,10 @@ import scld_jax as scld
 
 
 def shapes(seed, count):
-    """`count` noisy images of each shape, 16 × 20 pixels, and their labels."""
+    """`count` noisy images of each shape, 20 × 28 pixels, and their labels."""
     rng, truth = np.random.default_rng(seed), np.repeat(np.arange(3), count)
-    centres = rng.uniform((6, 7), (9, 12), (len(truth), 2))[:, :, None, None]
-    down, across = np.moveaxis(np.indices((16, 20))[None] - centres, 1, 0)
+    centres = rng.uniform((6, 7), (13, 20), (len(truth), 2))[:, :, None, None]
+    down, across = np.moveaxis(np.indices((20, 28))[None] - centres, 1, 0)
     radius = np.hypot(down, across)
     distances = [abs(radius - 4), np.minimum(abs(down), abs(across)), abs(down - across)]
     strokes = np.exp(-(np.choose(truth[:, None, None], distances) ** 2)) * (radius < 6)
@@ -26,7 +26,7 @@ if __name__ == "__main__":
     samples.imshow(np.block([list(images[truth == shape][:3]) for shape in range(3)]), cmap="gray")
     samples.set(title="some of the images", xticks=[], yticks=[])
     errors = []
-    for axes, image_shape in zip(panels, (None, (16, 20)), strict=True):
+    for axes, image_shape in zip(panels, (None, (20, 28)), strict=True):
         model = scld.SCLD(3, image_shape=image_shape).fit(X)
         errors.append(100 * scld.clustering_error(truth, model.labels_))
         scld.plot.embedding(model, axes).set_title(f"{image_shape=}: {errors[-1]:.0f}% error")

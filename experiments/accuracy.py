@@ -17,7 +17,7 @@ from experiments.common.variants import DESIGNS
 
 REAL, DEFAULT, COUNT, THINNED = "real sets", "default", "count", "nothing changed"
 PARTS = ("errors", "counts", "ablation")
-_MOST_POINTS = 1600  # of a real set, in the ablation
+_MOST_POINTS = 1000  # of a real set, in the ablation
 _BEHIND = 5  # points of error
 
 

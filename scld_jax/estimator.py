@@ -262,7 +262,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.labels_, self.residuals_, self.confidence_ = result[:3]
         self.n_clusters_, self.cleaned_ = len(subspaces.offsets), result.cleaned
         self.dimensions_ = np.bincount(subspaces.owners, minlength=self.n_clusters_)
-        self.counts_, self.runners_up_ = choice.counted.table, choice.counted.runners_up
+        self.counts_, self.runners_up_ = result.counted.table, result.counted.runners_up
         self.graph_, self.rho_, self.reach_ = choice.graph, choice.rho, choice.reach
         self.scores_, self.view_weights_ = choice.scores, result.view_weights
 

@@ -51,7 +51,7 @@ _LOOKS = {  # a colour of Okabe and Ito's, and a marker
     "own": ("#555555", "*"),
     BLEND: ("#D55E00", "h"),
 }
-_FLAT = Method(layout_dimensions=2, layout_rounds=400, layout_rivals=256, repulsion=6)
+_FLAT = Method(layout_dimensions=2, layout_rounds=400, layout_rivals=256, repulsion=2)
 
 
 def _axes(model: SCLD, ax: Any) -> Any:
@@ -130,7 +130,7 @@ def _flattened(matrix: Any, k: int) -> np.ndarray:
     weights, indices = most_similar(lambda rows: dense(matrix[rows]), np.arange(n), count)
     graph, slots = Neighbors(indices, weights), min(max(k, 3), n)
     _, vectors = embed(graph, slots, Accuracy(slots, 0.1), sure=False)
-    return np.asarray(layout(graph, vectors, np.ones(n, bool), _FLAT))
+    return np.asarray(layout(graph, vectors, np.ones(n, bool), _FLAT.layout_rounds, _FLAT))
 
 
 def eigenvalues(model: SCLD, ax: Any = None) -> Any:

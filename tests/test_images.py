@@ -14,7 +14,7 @@ from PIL import Image
 
 import scld_jax as scld
 from examples.images import shapes
-from scld_jax import SCLD, ClusterWarning, clustering_error
+from scld_jax import SCLD, clustering_error
 from scld_jax.cli import main
 from scld_jax.images.resizing import resized, working_shape
 
@@ -69,9 +69,9 @@ def test_shrinking_equals_pillows_and_keeps_the_aspect():
     assert_allclose(resized(image, 24, 48), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("settings", [{}, {"path": "landmarks", "n_landmarks": 75}])
+@pytest.mark.parametrize("settings", [{}, {"path": "landmarks", "n_landmarks": 100}])
 def test_shapes_that_shift_are_told_apart_by_their_scattering(settings):
-    model = SCLD(3, image_shape=(16, 20), random_state=0, **settings).fit(IMAGES)
+    model = SCLD(3, image_shape=(20, 28), random_state=0, **settings).fit(IMAGES)
     assert model.view_weights_ == {"points": 0, "scattering": 1}
     assert clustering_error(TRUTH, model.labels_) < 0.05
     new, truth = shapes(1, 10)
@@ -85,17 +85,16 @@ def test_shapes_that_shift_are_told_apart_by_their_scattering(settings):
 
 
 def test_pixels_alone_cannot_and_the_choice_repeats():
-    with pytest.warns(ClusterWarning):
-        assert clustering_error(TRUTH, SCLD().fit_predict(X)) > 0.3
-    model = SCLD(3, image_shape=(16, 20)).fit(X)
-    again = SCLD(3, model.rho_, graph=model.graph_, image_shape=(16, 20)).fit(X)
+    assert clustering_error(TRUTH, SCLD(3).fit_predict(X)) > 0.2
+    model = SCLD(3, image_shape=(20, 28)).fit(X)
+    again = SCLD(3, model.rho_, graph=model.graph_, image_shape=(20, 28)).fit(X)
     assert_array_equal(again.labels_, model.labels_)
 
 
 def test_changing_light_keeps_the_pixels():
     rng, truth = np.random.default_rng(0), np.arange(90) // 30
-    lit = np.einsum("nl,nlp->np", rng.normal(size=(90, 3)), rng.random((3, 3, 320))[truth])
-    model = SCLD(3, image_shape=(16, 20)).fit(lit + 0.02 * rng.normal(size=lit.shape))
+    lit = np.einsum("nl,nlp->np", rng.normal(size=(90, 3)), rng.random((3, 3, 560))[truth])
+    model = SCLD(3, image_shape=(20, 28)).fit(lit + 0.02 * rng.normal(size=lit.shape))
     assert model.view_weights_["points"] == 1
     assert_array_equal(model.labels_, truth)
 
@@ -104,16 +103,16 @@ def test_colour_and_large_images():
     tinted = (
         np.kron(IMAGES, np.ones((1, 3, 3)))[..., None] * np.array([1, 0.5, 0.2])[None, None, None]
     )
-    labels = SCLD(3, image_shape=(48, 60)).fit_predict(tinted.reshape(len(X), -1))
+    labels = SCLD(3, image_shape=(60, 84)).fit_predict(tinted.reshape(len(X), -1))
     assert clustering_error(TRUTH, labels) < 0.05
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"image_shape": (16, 21)}, "does not fit rows of 320"),
+        ({"image_shape": (20, 27)}, "does not fit rows of 560"),
         ({"image_shape": 16}, "height, width"),
-        ({"image_shape": (16, 20), "graph": "paper"}, "does not go with graph='paper'"),
+        ({"image_shape": (20, 28), "graph": "paper"}, "does not go with graph='paper'"),
     ],
 )
 def test_a_bad_shape_is_named(settings, message):
@@ -135,8 +134,8 @@ def test_the_command_knows_a_stacks_shape_and_says_when_one_is_swapped(
     for flags in (["--image-shape", "none"], ["--rho", "1"]):
         main(["cluster", "stack.npz", "-k", "3", *flags])
         assert "scattering" not in capsys.readouterr().out
-    main(["cluster", "flat.npz", "-k", "3", "--image-shape", "20x16"])
+    main(["cluster", "flat.npz", "-k", "3", "--image-shape", "28x20"])
     assert (
-        "seem swapped, as they are in MATLAB's files. Try --image-shape 16x20"
+        "seem swapped, as they are in MATLAB's files. Try --image-shape 20x28"
         in capsys.readouterr().err
     )

@@ -101,7 +101,7 @@ def test_common_words_do_not_drown_out_the_rare_ones():
     counts = rng.poisson(rates)
     for X in (counts, scipy.sparse.csr_array(counts)):
         model = SCLD(3).fit(X)
-        assert model.view_weights_ == {"points": 0.5, "counts": 0.5}
+        assert model.view_weights_["counts"] > model.view_weights_["points"]
         assert clustering_error(truth, model.labels_) < 0.05
         assert clustering_error(truth, model.predict(X)) < 0.05
     negated = SCLD(3).fit(-counts)

@@ -9,13 +9,11 @@ WITHOUT = {
     "no averaging": Method(temperature=1e-4),
     "no weighting": Method(temperature=1e4),
     "no balance": Method(balance=0),
-    "one centred graph": Method(centred_dimensions=(1,)),
     "no unsigned graph": Method(unsigned_dimensions=()),
     "no dense graphs": Method(dense_dimensions=()),
     "no refining": Method(subspace_margin=1e4),
 }
 CHANGED = {
-    "degree 2": Method(degree=2),
     "degree 4.5": Method(degree=4.5, most_neighbors=30),
 }
 DESIGNS = WITHOUT | CHANGED

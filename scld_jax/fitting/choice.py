@@ -1,4 +1,4 @@
-"""The search as the estimator runs it: the count if it is wanted, the partition, and any doubts."""
+"""The search as the estimator runs it: the partition, its graph, and any doubt about it."""
 
 from typing import Any, NamedTuple
 
@@ -12,22 +12,13 @@ from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.graph.kinds import BLEND, GraphOption, name_of
 from scld_jax.graph.sparse import as_matrix
-from scld_jax.selection import count
 from scld_jax.selection.candidates import Candidate, candidates
 from scld_jax.selection.search import Result, rows_in, search
-from scld_jax.support.arrays import Matrix, unit_rows
+from scld_jax.support.arrays import Matrix
 from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
 
-_BEYOND = 1.4  # counts up to this many times `max_clusters` are scored, to see whether it binds
 _THREADED_FROM = 600
 _FAINT_SHARE = 0.01  # of the vote; a graph with less is left out of the blend's matrix
-
-
-class Count(NamedTuple):
-    value: int
-    table: dict[str, np.ndarray] | None = None
-    runners_up: tuple[int, ...] = ()
-    doubt: str | None = None
 
 
 class Choice(NamedTuple):
@@ -41,19 +32,16 @@ class Choice(NamedTuple):
     rho: float
     reach: int
     scores: dict[str, np.ndarray]
-    counted: Count
-    doubts: list[str]
+    doubt: str | None
 
 
 def choose(
-    spectra: Spectra, copies: np.ndarray, seed: int, settings: Settings, jobs: Jobs
+    spectra: Spectra, k: int, copies: np.ndarray, seed: int, settings: Settings, jobs: Jobs
 ) -> Choice:
     """`copies` names the first landmark that each is identical to."""
     source, rows, tried = spectra.source, np.asarray(spectra.data.rows), settings.candidates
-    if "windows" in spectra.shown:
+    if "windows" in spectra.names:
         tried = candidates("windows", 0, settings.method, one_rho=bool(settings.rho))
-    counted = Count(settings.n_clusters) if settings.n_clusters else _count(spectra, settings)
-    k = counted.value
     key = jax.random.key(seed) if settings.is_paper else None  # no other graph needs JAX
     # JAX, a user's function and small arrays gain nothing from threads.
     alone = settings.is_paper or callable(settings.graph) or len(rows) < _THREADED_FROM
@@ -78,8 +66,7 @@ def choose(
         float(result.rhos[result.best]),
         winner.reach,
         _scores(result, tried, source.places is not None),
-        counted,
-        [message for message in (counted.doubt, doubt) if message],
+        doubt,
     )
 
 
@@ -100,26 +87,6 @@ def _scores(result: Result, tried: tuple[Candidate, ...], placed: bool) -> dict[
         table |= {name: column.astype(float) for name, column in result.scores.items()}
     running = np.isfinite(result.scores["score"])
     return {name: np.asarray(column)[running] for name, column in table.items()}
-
-
-def _count(spectra: Spectra, settings: Settings) -> Count:
-    distinct, n = int(spectra.source.real.sum()), len(spectra.data.rows)
-    if distinct <= min(settings.max_clusters, n // 2) or distinct < 6:
-        # Too few directions for a graph; if they are much repeated, they are the clusters.
-        if 2 * distinct > n or spectra.rank <= 1:
-            return Count(1)
-        return Count(min(distinct - _opposites(spectra), settings.max_clusters))
-    most = min(max(int(_BEYOND * settings.max_clusters), 28), distinct // 3)
-    table = count.evidence(spectra.source, most)
-    ranked = 1 + np.argsort(-table["score"][: settings.max_clusters].round(6), kind="stable")
-    doubt = diagnosis.count_doubt(table, ranked, settings.max_clusters)
-    return Count(int(ranked[0]), table, tuple(ranked[1:3].tolist()), doubt)
-
-
-def _opposites(spectra: Spectra) -> int:
-    """Two opposite directions are one line."""
-    rows = unit_rows(np.hstack([spectrum.vectors for spectrum in spectra.data.spectra]))
-    return int(np.sum(rows @ rows.T < 1e-9 - 1)) // 2
 
 
 def _doubt(

@@ -14,6 +14,7 @@ from scld_jax.fitting import neighborhoods
 from scld_jax.fitting.choice import Choice, choose
 from scld_jax.fitting.classifier import best_of
 from scld_jax.fitting.cleaning import Cleaner, clean_all, with_good_points_restored
+from scld_jax.fitting.counting import Count, count_of
 from scld_jax.fitting.features import Features
 from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
@@ -21,7 +22,7 @@ from scld_jax.fitting.landmarks import Sampler
 from scld_jax.fitting.predictor import Predictor, ViewModel, densities, refitted
 from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.spectra import spectra_of
+from scld_jax.fitting.spectra import placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, fit_subspaces, side_by_side
 from scld_jax.fitting.views import Batch, Rows
 from scld_jax.graph.positions import tree_of
@@ -36,6 +37,7 @@ class Fit(NamedTuple):
     residuals: Float[np.ndarray, "n"]
     confidence: Float[np.ndarray, "n"]
     landmarks: Int[np.ndarray, "m"]
+    counted: Count
     choice: Choice
     predictor: Predictor
     cleaned: Float[np.ndarray, "n d"] | None
@@ -62,14 +64,21 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
     rows = Rows(X, cleaned, _features(X if cleaned is None else cleaned, landmarks, settings))
     batch = rows.batch(landmarks)
 
-    spectra = spectra_of(rows, landmarks, batch, tree, settings, jobs)
+    sampled = settings.n_landmarks < X.shape[0]
+    share = X.shape[0] / len(landmarks) if sampled else 1
+    every_view = spectra_of(batch, share, tree is None, settings, jobs)
+    counted = count_of(every_view, settings, jobs)
+    k = counted.value
+    spectra = placed(
+        weighted(every_view, k, settings, jobs), k, rows, landmarks, tree, settings, jobs
+    )
     copies = first_copies(batch.cleaned) if tree is None else np.arange(len(landmarks))
-    choice = choose(spectra, copies, seed, settings, jobs)
+    choice = choose(spectra, k, copies, seed, settings, jobs)
 
     labels = _numbered_by_row(choice.labels, landmarks)
-    models = spectra.models(labels, choice.counted.value, jobs)
+    models = spectra.models(labels, k, jobs)
     first = _Taught(models, batch, labels, None)
-    if settings.n_landmarks < X.shape[0]:
+    if sampled:
         pupils = sampler.pupils(landmarks, batch.points)
         taught = _beyond_sample(first, rows, landmarks, pupils, tree, choice.reach, settings, jobs)
     else:
@@ -87,18 +96,10 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         cleaned = with_good_points_restored(X, subspaces, found.labels, found.residuals, jobs)
     trust = _confidence(found.labels, found.margins, landmarks, choice)
     misread = settings.image_shape and shape_doubt(batch.cleaned, settings.image_shape)
-    doubts = [*notes, *filter(None, [misread]), *choice.doubts]
-    return Fit(
-        found.labels,
-        found.residuals,
-        trust,
-        landmarks,
-        choice,
-        predictor,
-        cleaned,
-        spectra.shown,
-        doubts,
-    )
+    doubts = list(filter(None, [*notes, misread, counted.doubt, choice.doubt]))
+    weights = {name: spectra.weight_of(name) for name in every_view.names}
+    outputs = found.labels, found.residuals, trust, landmarks
+    return Fit(*outputs, counted, choice, predictor, cleaned, weights, doubts)
 
 
 def _features(X: Any, landmarks: np.ndarray, settings: Settings) -> Features:

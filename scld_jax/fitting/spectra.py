@@ -30,15 +30,18 @@ _MOTIONS_IN_A_WINDOW = 2  # its few features have no room for more
 
 
 class Spectra(NamedTuple):
+    names: list[str | int]  # that the views' weights are shown by
     views: list[View]
     data: Factored
     source: Source
     span: int  # the dimension that the points span
-    shown: dict[str | int, float]  # the views' weights, by name
 
     @property
     def rank(self) -> int:
         return max(int(np.count_nonzero(spectrum.values)) for spectrum in self.data.spectra)
+
+    def weight_of(self, name: str | int) -> float:
+        return float(self.source.weights[np.array([name == other for other in self.names])].sum())
 
     def projection(self, view: int, width: int) -> Float[np.ndarray, "lifted width"]:
         """The matrix that takes a framed point, old or new, to its row of the eigenvectors."""
@@ -59,60 +62,49 @@ class Spectra(NamedTuple):
         return found
 
 
-def spectra_of(
-    rows: Rows, landmarks: np.ndarray, batch: Batch, tree: Any, settings: Settings, jobs: Jobs
-) -> Spectra:
-    """`batch` holds the `landmarks` among the `rows`, and `tree` all the positions, if any."""
+def spectra_of(batch: Batch, share: float, merge: bool, settings: Settings, jobs: Jobs) -> Spectra:
+    """Factor each view of the landmarks, and `merge` their copies. The views count alike so far.
+
+    A landmark stands for a `share` of points, so that ρ means the same on both paths.
+    """
     names, views = zip(*views_for(batch, settings), strict=True)
     data = factored(
         [table_of(view, batch, settings.affine, jobs) for view in views],
-        np.ones(len(landmarks), bool),
+        np.ones(batch.points.shape[0], bool),
         as_given=settings.is_paper,
-        merge=tree is None,
+        merge=merge,
         factor=lambda points, _: _spectrum(points, settings, jobs),
     )
-    # A landmark stands for this many points, so that ρ means the same on both paths.
-    share = len(rows.present) / len(landmarks) if settings.n_landmarks < len(rows.present) else 1
     spectra = [_ready_to_cut(spectrum, share, settings) for spectrum in data.spectra]
     room = _MOTIONS_IN_A_WINDOW if "windows" in names else None
     equal = np.full(len(views), 1 / len(views), np.float32)
     source = Source(spectra, equal, settings.penalty, _curve(settings), settings.method, None, room)
 
-    weights = _weights(source, names, settings, jobs)
-    shown = {name: float(weights[[name == other for other in names]].sum()) for name in names}
-    found = _with_weights(Spectra(list(views), data, source, _span(data), shown), weights)
-    return found if tree is None else _placed(found, rows, landmarks, tree, settings, jobs)
+    return Spectra(list(names), list(views), data, source, _span(data))
 
 
-def _weights(source: Source, names: tuple, settings: Settings, jobs: Jobs) -> np.ndarray:
-    """A table's counts share its weight, and a track's windows count alike."""
-    k = settings.n_clusters or min(settings.method.typical_count, len(source.real) - 1)
+def weighted(found: Spectra, k: int, settings: Settings, jobs: Jobs) -> Spectra:
+    """With the views' weights for k clusters. A view that gets none is left out."""
+    names, source = found.names, found.source
+    if len(names) == 1:
+        return found
     if "windows" in names:
-        weights = np.array([FALLBACK, *[1] * (len(names) - 1)], np.float32)
+        weights = np.array([FALLBACK, *[1] * (len(names) - 1)])
     elif settings.image_shape:
         weights = np.asarray(by_margin(source, k, jobs.__call__))
-    elif settings.spans:
-        weights = np.asarray(by_structure(source, k, jobs.__call__)) / [
-            names.count(n) for n in names
-        ]
-    else:
-        weights = np.asarray(source.weights)
-    return (weights / weights.sum()).astype(np.float32)
-
-
-def _with_weights(found: Spectra, weights: np.ndarray) -> Spectra:
-    """A view with no weight is left out."""
+    else:  # a table's counts share its weight
+        weights = np.asarray(by_structure(source, k, jobs.__call__)) / list(map(names.count, names))
 
     def kept(items: Any) -> list:
         return [item for item, weight in zip(items, weights, strict=True) if weight > 0]
 
     frames, directions, spectra = map(kept, found.data[:3])
+    shares = np.array(kept(weights / weights.sum()), np.float32)
     return found._replace(
+        names=kept(names),
         views=kept(found.views),
         data=found.data._replace(frames=frames, directions=directions, spectra=spectra),
-        source=found.source._replace(
-            spectra=kept(found.source.spectra), weights=weights[weights > 0]
-        ),
+        source=source._replace(spectra=kept(source.spectra), weights=shares),
     )
 
 
@@ -151,10 +143,19 @@ def _curve(settings: Settings) -> GainCurve:
     return curve
 
 
-def _placed(
-    found: Spectra, rows: Rows, landmarks: np.ndarray, tree: Any, settings: Settings, jobs: Jobs
+def placed(
+    found: Spectra,
+    k: int,
+    rows: Rows,
+    landmarks: np.ndarray,
+    tree: Any,
+    settings: Settings,
+    jobs: Jobs,
 ) -> Spectra:
-    width = found.source.graph_width(settings.n_clusters or settings.max_clusters)
+    """With the landmarks' neighbourhoods in the `tree` of all the positions, if there is one."""
+    if tree is None:
+        return found
+    width = found.source.graph_width(k)
     projections = [found.projection(view, width) for view in range(len(found.views))]
 
     def vectors_of(some: np.ndarray) -> list[np.ndarray]:

@@ -4,6 +4,8 @@ Links pull their ends together, and all points push each other apart, both with 
 with distance. Unlike eigenvectors, that gives small knots of points no axis of their own.
 """
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Float
 
@@ -16,18 +18,20 @@ _MOMENTUM = 0.8
 _RADIUS = 3  # of the start; forces fade from a distance of 1
 _CORE = 0.55  # keeps the push between close points finite
 _STEPS = 4  # between two updates of the links' pull, which changes slowly
-_LEAST_ROUNDS, _ROUNDS_A_POINT = 16, 0.125  # a small graph settles sooner
 
 
 def layout(
-    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask, method: Method
+    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask, rounds: Any, method: Method
 ) -> Float[Data, "n dimensions"]:
-    """Coordinates for the `real` points, starting from the graph's top eigen`vectors`."""
+    """Coordinates for the `real` points, starting from the graph's top eigen`vectors`.
+
+    `rounds` may be traced, and is at most the method's.
+    """
     xp, rng, count = namespace(graph), np.random.default_rng(0), real.sum().astype(np.float32)
     mixing = rng.standard_normal((vectors.shape[1], method.layout_dimensions), np.float32)
     draws = rng.random((method.layout_rounds, method.layout_rivals), np.float32)
     rivals = xp.argsort(~real, stable=True)[(draws * count).astype(np.int32)]
-    blocks = xp.minimum(method.layout_rounds, _LEAST_ROUNDS + count * _ROUNDS_A_POINT) // _STEPS
+    blocks = xp.minimum(rounds, method.layout_rounds) // _STEPS
     inverse = divide(1, degrees(graph))[:, None]
 
     def advance(block: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:

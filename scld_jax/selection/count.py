@@ -67,7 +67,7 @@ def _table(source: Source, most: int) -> dict[str, np.ndarray]:
     counts = np.arange(1, most + 1)
     scores = np.array([modularity(count) for count in counts.tolist()], np.float64)
     gap = gaps(values[: most + 1], method.gap_floor) * (counts > 1)
-    for count in counts[gap > method.clear_gap]:
+    for count in counts[gap > method.clear_gap].tolist():
         sizes = memberships(from_pivots(vectors[:, :count], real), count).sum(axis=0)
         gap[count - 1] *= sizes.min() >= _SMALLEST * sizes.mean()
     return {"n_clusters": counts, "modularity": scores, "gap": gap}

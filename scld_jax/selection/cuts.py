@@ -18,6 +18,7 @@ from scld_jax.support.backend import each, first_columns, namespace
 
 _DENSE_ANGLE, SPARSE_ANGLE = 0.02, 0.15  # candidates need fewer digits than the paper's result
 _RESTARTS = 3  # of k-means on a layout
+_LEAST_ROUNDS, _POINTS_A_ROUND = 16, 8  # a small graph's layout settles sooner
 
 
 class Cuts(NamedTuple):
@@ -72,7 +73,8 @@ def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Meth
     rough = each(in_pieces, xp.asarray(counts))
     if _is_laid_out(reach, method):
         draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
-        points = layout(graph, vectors[:, : max(k, 5)], real, method)
+        rounds = _LEAST_ROUNDS + real.sum() // _POINTS_A_ROUND
+        points = layout(graph, vectors[:, : max(k, 5)], real, rounds, method)
         rough = xp.vstack([rough, best_of_restarts(draws, points, xp.minimum(k, real.sum()), real)])
     partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
     return Cuts(partitions, from_pivots(vectors[:, : k + 1], real), values[: k + 1])

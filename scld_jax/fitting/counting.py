@@ -1,0 +1,44 @@
+"""The number of clusters, where the user has not given it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scld_jax.fitting import diagnosis
+from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.settings import Settings
+from scld_jax.fitting.spectra import Spectra, weighted
+from scld_jax.selection import count
+from scld_jax.support.arrays import unit_rows
+
+_BEYOND = 1.4  # counts up to this many times `max_clusters` are scored, to see whether it binds
+
+
+class Count(NamedTuple):
+    value: int
+    table: dict[str, np.ndarray] | None = None
+    runners_up: tuple[int, ...] = ()
+    doubt: str | None = None
+
+
+def count_of(spectra: Spectra, settings: Settings, jobs: Jobs) -> Count:
+    if settings.n_clusters:
+        return Count(settings.n_clusters)
+    distinct, n = int(spectra.source.real.sum()), len(spectra.data.rows)
+    if distinct <= min(settings.max_clusters, n // 2) or distinct < 6:
+        # Too few directions for a graph; if they are much repeated, they are the clusters.
+        if 2 * distinct > n or spectra.rank <= 1:
+            return Count(1)
+        return Count(min(distinct - _opposites(spectra), settings.max_clusters))
+    most = min(max(int(_BEYOND * settings.max_clusters), 28), distinct // 3)
+    typical = min(settings.method.typical_count, distinct // 3)
+    table = count.evidence(weighted(spectra, typical, settings, jobs).source, most)
+    ranked = 1 + np.argsort(-table["score"][: settings.max_clusters].round(6), kind="stable")
+    doubt = diagnosis.count_doubt(table, ranked, settings.max_clusters)
+    return Count(int(ranked[0]), table, tuple(ranked[1:3].tolist()), doubt)
+
+
+def _opposites(spectra: Spectra) -> int:
+    """Two opposite directions are one line."""
+    rows = unit_rows(np.hstack([spectrum.vectors for spectrum in spectra.data.spectra]))
+    return int(np.sum(rows @ rows.T < 1e-9 - 1)) // 2
