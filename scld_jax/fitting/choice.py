@@ -13,7 +13,8 @@ from scld_jax.fitting.spectra import Spectra
 from scld_jax.graph.kinds import BLEND, GraphOption, name_of
 from scld_jax.graph.sparse import as_matrix
 from scld_jax.selection.candidates import Candidate, candidates
-from scld_jax.selection.search import Result, rows_in, search
+from scld_jax.selection.search import Result, search
+from scld_jax.selection.source import rows_in
 from scld_jax.support.arrays import Matrix
 from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
 

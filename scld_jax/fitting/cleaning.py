@@ -9,7 +9,7 @@ from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.subspaces import Subspaces, projections
-from scld_jax.selection.search import sampled_rows
+from scld_jax.selection.source import sampled_rows
 from scld_jax.solver import robust
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.penalty import Penalty

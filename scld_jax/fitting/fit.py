@@ -26,7 +26,7 @@ from scld_jax.fitting.spectra import placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, fit_subspaces, side_by_side
 from scld_jax.fitting.views import Batch, Rows
 from scld_jax.graph.positions import tree_of
-from scld_jax.selection.search import sampled_rows
+from scld_jax.selection.source import sampled_rows
 from scld_jax.support import sharding
 from scld_jax.support.backend import first_copies
 from scld_jax.support.labels import renumber

@@ -23,6 +23,7 @@ from scld_jax.support.arrays import Data, Matrix
 from scld_jax.support.backend import keep_rows
 
 _REFITS = 2
+_ROWS = 4096  # at a time; a view can be far wider than the points
 
 
 class ViewModel(NamedTuple):
@@ -47,7 +48,8 @@ def refitted(
     models: list[ViewModel], batch: Batch, known: Int[np.ndarray, "m"], ridge: float, jobs: Jobs
 ) -> tuple[list[ViewModel], Int[np.ndarray, "m"]]:
     """Label the points that are not `known`, and fit again. The known keep every cluster alive."""
-    views = [model.rows(batch, jobs) for model in models]
+    parts = [Batch(*(form[i : i + _ROWS] for form in batch)) for i in range(0, len(known), _ROWS)]
+    views = [np.vstack([model.rows(part, jobs) for part in parts]) for model in models]
     for _ in range(_REFITS):
         labels = np.where(known >= 0, known, densities(models, views).argmax(axis=1))
         models = [

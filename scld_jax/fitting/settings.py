@@ -12,7 +12,7 @@ from scld_jax.fitting.images import checked_shape
 from scld_jax.graph.kinds import GraphOption
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
-from scld_jax.selection.search import sampled_rows
+from scld_jax.selection.source import sampled_rows
 from scld_jax.solver import kernels
 from scld_jax.solver.penalty import Penalty, bind
 from scld_jax.solver.robust import Corruption

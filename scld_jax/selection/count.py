@@ -9,8 +9,7 @@ from scld_jax.graph.merging import links, merged
 from scld_jax.graph.ncut import embed
 from scld_jax.method import Method
 from scld_jax.selection.cuts import SPARSE_ANGLE
-from scld_jax.selection.search import sampled_rows
-from scld_jax.selection.source import Source
+from scld_jax.selection.source import Source, sampled_rows
 from scld_jax.support.arrays import Data
 from scld_jax.support.labels import memberships
 

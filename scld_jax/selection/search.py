@@ -10,20 +10,19 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int, PRNGKeyArray
 
-from scld_jax.graph.kinds import BLEND, GraphOption, kind_of
-from scld_jax.graph.positions import coherence, informative
+from scld_jax.graph.kinds import BLEND, kind_of
+from scld_jax.graph.positions import informative
 from scld_jax.graph.sparse import Graph
-from scld_jax.method import Method
-from scld_jax.selection import refine
+from scld_jax.selection.assessor import Assessor
 from scld_jax.selection.candidates import Candidate
 from scld_jax.selection.cuts import Cuts, count_of_cuts, cuts_of
-from scld_jax.selection.model import Assessed, ClusterModel, assessed
-from scld_jax.selection.score import confidence, first_best, measures, score, votes_for
-from scld_jax.selection.source import Source
-from scld_jax.selection.vote import agreement, support, vote
-from scld_jax.support.arrays import Data, Mask, Scalar, spread_order
+from scld_jax.selection.proposals import Proposal, compared, proposal_of
+from scld_jax.selection.score import confidence, first_best, votes_for
+from scld_jax.selection.source import Source, rows_in
+from scld_jax.selection.vote import support, vote
+from scld_jax.support.arrays import Data, Scalar
 from scld_jax.support.backend import Map, branch, each, each_case, namespace
-from scld_jax.support.labels import memberships, renumber
+from scld_jax.support.labels import memberships, on_all_rows, renumber
 
 _LEAD = 0.01  # by which a blend that wins is shown ahead of the leader
 
@@ -39,65 +38,6 @@ class Result(NamedTuple):
     shares: Float[Data, "graphs"]  # of the vote
     eigenvalues: Float[Data, "k+1"]  # the leader's
     graphs: list[Graph] | None  # a traced search does not keep them
-
-
-class _Bench(NamedTuple):
-    """The cluster model on all the points, and on the sample that partitions are scored on."""
-
-    source: Source
-    k: int
-    whole: ClusterModel
-    sampled: ClusterModel
-    sample: Int[np.ndarray, "s"]
-
-    @classmethod
-    def of(cls, source: Source, k: int) -> "_Bench":
-        views = source.model_rows(k)
-        sample, model = (
-            sampled_rows(len(views[0]), source.method),
-            partial(ClusterModel, weights=source.weights, ridge=source.method.ridge),
-        )
-        whole = model(views)
-        part = whole if len(sample) == len(views[0]) else model([rows[sample] for rows in views])
-        return cls(source, k, whole, part, sample)
-
-    def assess(self, labels: Int[Data, "n"]) -> Assessed:
-        return self.sampled.assess(labels[self.sample], self.k)
-
-    def measure(self, labels: Int[Data, "n"], found: Assessed) -> dict[str, Data]:
-        terms, places = measures(found, self.k, self.source.method), self.source.places
-        return terms | ({"coherence": coherence(places, labels, self.k)} if places else {})
-
-    def extended(self, labels: Int[Data, "n"]) -> Int[Data, "n"]:
-        """The points that have no label yet get the cluster that explains them best."""
-        xp, due = namespace(labels), self.whole.seen.any(axis=0) & (labels < 0)
-
-        def guessed() -> Data:
-            return xp.where(
-                due, assessed(self.whole.densities(labels, self.k), labels).rivals, labels
-            )
-
-        return branch(due.any(), guessed, lambda: labels)
-
-
-class _Proposal(NamedTuple):
-    """A graph's best cut, after any refining. Points that it does not cover are labelled −1."""
-
-    labels: Int[Data, "*m n"]
-    stands_alone: Bool[Data, "*m"]  # a dense graph made it, or the model has changed it
-    measures: dict[str, Data]
-
-
-def sampled_rows(n: int, method: Method) -> Int[np.ndarray, "s"]:
-    """All the rows, or if there are many, an evenly spread sample."""
-    if n <= 1.5 * method.sample:
-        return np.arange(n)
-    return np.sort(spread_order(n)[: method.sample])
-
-
-def rows_in(graph: GraphOption, n: int, everyone: bool, method: Method) -> Int[np.ndarray, "m"]:
-    whole = everyone or graph == BLEND or kind_of(graph).sparse
-    return np.arange(n) if whole else sampled_rows(n, method)
 
 
 def search(
@@ -116,7 +56,7 @@ def search(
     puts all points in the dense graphs too, whatever that costs. Outside `jit`, `map_jobs` may run
     the graphs side by side.
     """
-    xp, method, bench = namespace(source.spectra), source.method, _Bench.of(source, k)
+    xp, method, assessor = namespace(source.spectra), source.method, Assessor.of(source, k)
     tried = tuple(candidate for candidate in candidates if candidate.graph != BLEND)
     blends = candidates[len(tried) :]
     usual = source.rho_at(tuple(candidate.dimensions for candidate in candidates), k)
@@ -130,17 +70,17 @@ def search(
     cuts, graphs = each_case(cut_one, cases, rhos[: len(tried)], map_jobs)
     owners = np.repeat(np.arange(len(tried)), counts)
     partitions = cuts.partitions[owners, np.concatenate([np.arange(count) for count in counts])]
-    found = each(bench.assess, partitions, map_jobs=map_jobs)
-    terms = each(lambda pair: bench.measure(*pair), (partitions, found))
+    found = each(assessor.assess, partitions, map_jobs=map_jobs)
+    terms = each(lambda pair: assessor.measure(*pair), (partitions, found))
 
     # The cluster model refines each graph's best cut, and the best of those is the leader.
-    def propose(case: Candidate, graph: Data) -> tuple[_Proposal, None]:
+    def propose(case: Candidate, graph: Data) -> tuple[Proposal, None]:
         best = first_best(votes_for(terms, xp.asarray(owners) == graph, method, placed))
         start = jax.tree.map(lambda part: part[best], found)
-        return _refined(bench, case, partitions[best], start, cuts.finer[graph]), None
+        return proposal_of(assessor, case, partitions[best], start, cuts.finer[graph]), None
 
     proposals, _ = each_case(propose, cases, xp.arange(len(tried)), map_jobs)
-    table = _compared(proposals, allowed, placed, bench)
+    table = compared(proposals, allowed, placed, assessor)
     leader = first_best(table["score"])
 
     # Unless the leader stands alone, the neighbour graphs vote: all of them, or the one named.
@@ -150,10 +90,12 @@ def search(
     voters = xp.where(blended, (allowed & sparse)[owners], xp.asarray(owners) == leader)
     votes = votes_for(terms, voters, method, placed)
     labels = branch(
-        alone, lambda: bench.extended(proposals.labels[leader]), lambda: vote(partitions, votes, k)
+        alone,
+        lambda: assessor.extended(proposals.labels[leader]),
+        lambda: vote(partitions, votes, k),
     )
 
-    margins = bench.whole.assess(labels, k).margins
+    margins = assessor.whole.assess(labels, k).margins
     trust = confidence(margins, support(labels, partitions, allowed[owners].astype(np.float32), k))
     shares = votes @ memberships(xp.asarray(owners), len(tried))
     best = xp.where(blended, len(tried) + placed * (len(blends) - 1), leader)
@@ -197,40 +139,8 @@ def _cut(
     members = rows_in(graph, len(real), everyone, method)
     matrix = source.graph(graph, rho, k, members, reach)
     partitions, finer, eigenvalues = cuts_of(key, matrix, graph, reach, k, real[members], method)
-    ways, on_all = np.arange(most_cuts) % len(partitions), partial(_on_all_rows, members, len(real))
+    ways, on_all = np.arange(most_cuts) % len(partitions), partial(on_all_rows, members, len(real))
     return Cuts(on_all(partitions[ways]), on_all(finer), eigenvalues), matrix
-
-
-def _refined(
-    bench: _Bench, case: Candidate, cut: Int[Data, "n"], start: Assessed, finer: Int[Data, "n"]
-) -> _Proposal:
-    xp, kind, (source, k, whole, sampled, sample) = namespace(cut), kind_of(case.graph), bench
-    labels, found = cut, start
-    if source.places and case.reach and kind.reach_acts_on == "densities":
-        average = partial(source.places.nearby.average, reach=case.reach)
-        labels = refine.among_neighbors(whole, cut, k, average)
-        found = bench.assess(labels)
-    elif kind.refined and case.may_stand_alone and not case.reach:
-        if not kind.sparse:
-            found = refine.dissolve(sampled, found, finer[sample], k, source.method)
-        found = refine.reassign(sampled, found, k, source.method)
-        # What the graph says of the other points stands only if the model left the sample alone.
-        kept = xp.all(found.labels == start.labels)
-        labels = xp.where(kept, cut, _on_all_rows(sample, len(cut), found.labels))
-    stands_alone = xp.asarray(xp.any(labels != cut) | (not kind.sparse))
-    return _Proposal(labels, stands_alone, bench.measure(labels, found))
-
-
-def _compared(proposals: _Proposal, allowed: Mask, placed: Data, bench: _Bench) -> dict[str, Data]:
-    """The proposals' measures and scores. One that no other resembles is likely a fluke."""
-    xp, method, terms = namespace(proposals), bench.source.method, proposals.measures
-    alike = agreement(proposals.labels, allowed.astype(np.float32), bench.k)
-    scores = score(terms, method, placed) + method.agreement * alike
-    table = terms | {"agreement": alike, "score": xp.where(allowed, scores, -np.inf)}
-    if len(bench.sample) == proposals.labels.shape[1]:
-        return table
-    partial_graph = ((proposals.labels < 0) & bench.source.real[None, :]).any(axis=1)
-    return table | {"sampled": xp.where(partial_graph, abs(terms["margin"]), 0)}
 
 
 def _with_blends(table: dict[str, Data], shares: Data, count: int, best: Data) -> dict[str, Data]:
@@ -240,10 +150,3 @@ def _with_blends(table: dict[str, Data], shares: Data, count: int, best: Data) -
     means = {name: shares @ xp.where(shares > 0, column, 0) for name, column in table.items()}
     row = means | {"score": xp.where(won, table["score"].max() + _LEAD, -np.inf)}
     return {name: xp.append(table[name], xp.broadcast_to(row[name], count)) for name in table}
-
-
-def _on_all_rows(members: np.ndarray, n: int, labels: Int[Data, "*m some"]) -> Int[Data, "*m n"]:
-    places = np.full(n, -1)
-    places[members] = np.arange(len(members))
-    outside = np.broadcast_to(places < 0, (*labels.shape[:-1], n))
-    return namespace(labels).where(outside, -1, labels[..., places])

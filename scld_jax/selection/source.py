@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from scld_jax.graph.kinds import GraphOption, Ingredients, kind_of
+from scld_jax.graph.kinds import BLEND, GraphOption, Ingredients, kind_of
 from scld_jax.graph.positions import Places
 from scld_jax.graph.sparse import Graph
 from scld_jax.method import Method
@@ -16,7 +16,7 @@ from scld_jax.solver.penalty import Penalty
 from scld_jax.solver.solution import Solution, symmetric_solution
 from scld_jax.solver.solve import solve_spectrum
 from scld_jax.solver.spectrum import Spectrum
-from scld_jax.support.arrays import Data, Scalar, unit_rows
+from scld_jax.support.arrays import Data, Scalar, spread_order, unit_rows
 from scld_jax.support.backend import bucketed, keep_rows, namespace
 
 _WIDEST_MODEL = 384  # the model's cost is cubic in its width
@@ -132,3 +132,15 @@ class Source(NamedTuple):
         )
         values = solution.values[: len(spectrum.values)]
         return solution._replace(left=spectrum.vectors, values=values)
+
+
+def sampled_rows(n: int, method: Method) -> Int[np.ndarray, "s"]:
+    """All the rows, or if there are many, an evenly spread sample."""
+    if n <= 1.5 * method.sample:
+        return np.arange(n)
+    return np.sort(spread_order(n)[: method.sample])
+
+
+def rows_in(graph: GraphOption, n: int, everyone: bool, method: Method) -> Int[np.ndarray, "m"]:
+    whole = everyone or graph == BLEND or kind_of(graph).sparse
+    return np.arange(n) if whole else sampled_rows(n, method)

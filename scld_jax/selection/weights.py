@@ -10,8 +10,8 @@ from scld_jax.graph.kinds import BLEND, neighbors_cosine
 from scld_jax.graph.ncut import embed
 from scld_jax.selection.candidates import candidates
 from scld_jax.selection.cuts import SPARSE_ANGLE
-from scld_jax.selection.search import sampled_rows, search
-from scld_jax.selection.source import Source
+from scld_jax.selection.search import search
+from scld_jax.selection.source import Source, sampled_rows
 from scld_jax.support.arrays import Data, divide
 from scld_jax.support.backend import Map, namespace
 

@@ -43,3 +43,11 @@ def largest_for_unplaced(labels: Int[Same, "n"], real: Mask, slots: int) -> Int[
     """A zero point lies in every subspace, so it joins the largest cluster."""
     xp, largest = namespace(labels), memberships(labels, slots).sum(axis=0).argmax()
     return xp.where(real, xp.where(labels < 0, largest, labels), -1).astype(np.int32)
+
+
+def on_all_rows(members: np.ndarray, n: int, labels: Int[Data, "*m some"]) -> Int[Data, "*m n"]:
+    """Labels of the `members` alone, with −1 for the other rows."""
+    places = np.full(n, -1)
+    places[members] = np.arange(len(members))
+    outside = np.broadcast_to(places < 0, (*labels.shape[:-1], n))
+    return namespace(labels).where(outside, -1, labels[..., places])
