@@ -22,11 +22,9 @@ _CHECKED = {
 
 
 def _checked(function):
-    plain, seen = getattr(function, "__wrapped__", function), set()
-    call = functools.wraps(plain)(lambda *arguments, **options: function(*arguments, **options))
-    strict = jaxtyped(typechecker=beartype)(call)
+    strict, seen = jaxtyped(typechecker=beartype)(function), set()
 
-    @functools.wraps(plain)
+    @functools.wraps(function)
     def wrapper(*arguments, **options):
         leaves = jax.tree.leaves((arguments, options))
         kind = tuple((type(x), getattr(x, "shape", 0), getattr(x, "dtype", 0)) for x in leaves)
@@ -42,11 +40,10 @@ def _install():
     wrappers = {}
     for module in [module for name, module in sys.modules.items() if name.startswith("scld_jax")]:
         for name, value in vars(module).items():
-            plain = getattr(value, "__wrapped__", value)
             # Public functions check their arguments themselves, with clearer errors.
             if (
-                inspect.isfunction(plain)
-                and plain.__module__ in names
+                inspect.isfunction(value)
+                and value.__module__ in names
                 and name not in scld_jax.__all__
             ):
                 if id(value) not in wrappers:

@@ -13,6 +13,7 @@ _POSITIVE = (
         "typical_count",
         "gap_floor",
         "resolution",
+        "subspace_margin",
         "window_neighbors",
         "reach",
     ),
@@ -51,7 +52,9 @@ class Method:
         least_balance: The bound on that term, so that clear subspaces can win at any sizes.
         temperature: A partition whose score is lower by this has 1/e of the vote.
         agreement: The weight of agreeing with the other graphs, when a leader is chosen.
-        subspace_margin: The mean margin from which the clusters count as true subspaces.
+        optimism: The share of its margin that a graph then loses if it holds only the sample.
+        subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
+            it, the temperature falls with the margin's square.
         clear_margin: There a point moves if another cluster explains it better by this much.
         first_gain: The share by which the first such moves must raise the margins.
         reach: With positions, the number of nearest points that inform each one, unless given.
@@ -99,6 +102,7 @@ class Method:
     least_balance: float = -1
     temperature: float = 0.09
     agreement: float = 0.3
+    optimism: float = 0.08
     subspace_margin: float = 0.75
     clear_margin: float = 0.1
     first_gain: float = 0.15
@@ -108,16 +112,16 @@ class Method:
     averaging_reaches: tuple[float, ...] = (1, 1.96)
     link_reaches: tuple[float, ...] = (1.32, 2.6)
     density_reaches: tuple[float, ...] = (0.36, 1)
-    coherence: float = 0.35
+    coherence: float = 1
     significance: float = 5
 
     typical_count: int = 8
-    resolution: float = 0.62
+    resolution: float = 0.54
     gap_dimensions: float = 7
     clear_gap: float = 1.3
     gap_floor: float = 3e-4
     gap_weight: float = 1.2
-    lead: float = 0.15
+    lead: float = 0.12
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

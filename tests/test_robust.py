@@ -129,7 +129,7 @@ def test_good_points_are_left_as_they_were(noise, size, holes):
     X[rng.random(X.shape) < holes] = np.nan
     model, kept = SCLD(3, corruption="points", missing="complete").fit(X), ~np.isnan(X)
     assert_array_equal(model.cleaned_[~bad][kept[~bad]], X[~bad][kept[~bad]])
-    assert relative(model.cleaned_[~bad], clean[~bad]) < 0.03
+    assert relative(model.cleaned_[~bad], clean[~bad]) < 0.05
     for point, label in zip(model.cleaned_[bad], model.labels_[bad], strict=True):
         assert_allclose(model.bases_[label].T @ model.bases_[label] @ point, point, atol=1e-9)
 

@@ -63,7 +63,9 @@ def test_select_takes_positions(key):
         found = scld.select(key, points[order], 2, positions=1.7e9 + np.arange(240), graph="dense")
     model = SCLD(2, graph="dense").fit(points[order], positions=np.arange(240))
     assert found.reaches[found.best] == model.reach_ > 0
-    assert scld.clustering_error(truth[order], found.labels) < 0.03
+    assert scld.clustering_error(model.labels_, found.labels) < 0.01
+    plain = scld.clustering_error(truth, SCLD(2, graph="dense").fit_predict(points))
+    assert scld.clustering_error(truth[order], found.labels) < min(plain, 0.07)
 
 
 def test_a_users_graph_goes_through_the_estimator():

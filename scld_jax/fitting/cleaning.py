@@ -77,7 +77,9 @@ def fit_cleaner(
     cleaner, cleaned, doubt = _fit_once(points, affine, corruption, precise)
     if corruption != "entries":
         return cleaner, cleaned, doubt
-    cutoff = _STRAY * (float(np.nanmedian(np.abs(points - cleaned))) + cleaner.threshold)
+    usual_correction = float(np.nanmedian(np.abs(points - cleaned))) + cleaner.threshold
+    usual_entry = cleaner.unit / points.size**0.5
+    cutoff = _STRAY * max(usual_correction, usual_entry)
     holed = _without_gross_entries(points, cleaned, cutoff)
     if np.isnan(holed).sum() > np.isnan(points).sum() and not np.isnan(holed).all(axis=0).any():
         cleaner, cleaned, doubt = _fit_once(holed, affine, corruption, precise)

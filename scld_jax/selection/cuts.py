@@ -75,6 +75,6 @@ def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Meth
         draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
         rounds = _LEAST_ROUNDS + real.sum() // _POINTS_A_ROUND
         points = layout(graph, vectors[:, : max(k, 5)], real, rounds, method)
-        rough = xp.vstack([rough, best_of_restarts(draws, points, xp.minimum(k, real.sum()), real)])
+        rough = xp.vstack([rough, best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)])
     partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
     return Cuts(partitions, from_pivots(vectors[:, : k + 1], real), values[: k + 1])

@@ -54,8 +54,10 @@ def compared(
     xp, method, terms = namespace(proposals), assessor.source.method, proposals.measures
     alike = agreement(proposals.labels, allowed.astype(np.float32), assessor.k)
     scores = score(terms, method, placed) + method.agreement * alike
-    table = terms | {"agreement": alike, "score": xp.where(allowed, scores, -np.inf)}
-    if len(assessor.sample) == proposals.labels.shape[1]:
-        return table
-    partial_graph = ((proposals.labels < 0) & assessor.source.real[None, :]).any(axis=1)
-    return table | {"sampled": xp.where(partial_graph, abs(terms["margin"]), 0)}
+    table = terms | {"agreement": alike}
+    if len(assessor.sample) < proposals.labels.shape[1]:
+        # A graph that holds only the scored points was cut to suit them, which flatters it.
+        partial_graph = ((proposals.labels < 0) & assessor.source.real[None, :]).any(axis=1)
+        table["sampled"] = xp.where(partial_graph, abs(terms["margin"]), 0)
+        scores -= method.optimism * xp.where(placed, 0, table["sampled"])
+    return table | {"score": xp.where(allowed, scores, -np.inf)}

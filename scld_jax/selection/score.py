@@ -11,7 +11,7 @@ from scld_jax.support.labels import memberships
 
 _FAIR_SHARE = 0.7  # of the mean margin; `shortfall` is measured from there
 _FAINT_MARGIN = 0.02
-_FEWEST_BORDERS = 0.03  # between adjacent points; fewer are no better
+_RARITY, _FEWEST_BORDERS = 0.3, 0.03  # the second is a share of the adjacent pairs
 _TIE = 1e-4
 
 
@@ -42,8 +42,11 @@ def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -
     xp, margin = namespace(terms, placed), terms["margin"]
     if "coherence" in terms:
         relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
-        borders = xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
-        margin = xp.where(placed, relative - method.coherence * borders, margin)
+        # Halving the borders is worth something even where they are already few.
+        rarity = -_RARITY * xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
+        margin = xp.where(
+            placed, relative + method.coherence * (terms["coherence"] + rarity), margin
+        )
     return margin + method.balance * terms["balance"]
 
 
@@ -56,10 +59,14 @@ def first_best(scores: Float[Data, "m"]) -> Int[Data, ""]:
 def votes_for(
     terms: dict[str, Data], voters: Mask, method: Method, placed: Data
 ) -> Float[Data, "m"]:
-    """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone."""
+    """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone.
+
+    The wider the margins, the better the model fits, and the smaller a lead that it takes.
+    """
     xp, own = namespace(terms), {name: column * voters for name, column in terms.items()}
     scores = xp.where(voters, score(own, method, placed), -np.inf)
-    weights = xp.exp((scores - scores.max()) / method.temperature).astype(np.float32)
+    fit = xp.where(placed, 1, xp.maximum(own["margin"].max() / method.subspace_margin, 1))
+    weights = xp.exp((scores - scores.max()) * fit**2 / method.temperature).astype(np.float32)
     return weights / weights.sum()
 
 

@@ -32,7 +32,7 @@ class GainCurve(NamedTuple):
             return cls(_LOGITS - np.log1p((1 + np.exp(-_LOGITS)) ** -2), _LOGITS)
         # Scaling a penalty scales the loads, so the table is centred on its rise from 0 to 1.
         rise = jnp.diff(penalty(jnp.array([0.0, 1.0])))[0]
-        log_loads = _LOGITS + jnp.log(jnp.where(rise > 0, rise, 1))
+        log_loads = jnp.asarray(_LOGITS.tolist()) + jnp.log(jnp.where(rise > 0, rise, 1))
         z = exact_gains(penalty, jnp.exp(log_loads), 1)
         return cls(log_loads, jnp.clip(jnp.log(z) - jnp.log1p(-z), -60, 60))
 
