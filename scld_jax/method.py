@@ -7,16 +7,9 @@ from typing import Any
 
 _SIGNED = ("least_balance",)
 _POSITIVE = (
-    *("most_dimensions", "width", "degree", "most_neighbors", "layout_dimensions"),
-    *("layout_rivals", "model_dimensions", "gap_dimensions", "ridge", "sample", "temperature"),
-    *(
-        "typical_count",
-        "gap_floor",
-        "resolution",
-        "subspace_margin",
-        "window_neighbors",
-        "reach",
-    ),
+    *("most_dimensions", "width", "degree", "most_neighbors", "window_neighbors", "reach"),
+    *("layout_dimensions", "layout_rivals", "model_dimensions", "ridge", "sample", "temperature"),
+    *("subspace_margin", "typical_count", "resolution", "gap_dimensions", "gap_floor"),
 )
 
 
@@ -132,11 +125,10 @@ class Method:
             for number in value if several else [value]:
                 _check(field.name, number, whole=field.type is int)
             object.__setattr__(self, field.name, tuple(value) if several else value)
-        if (
-            not self.centred_dimensions + self.unsigned_dimensions
-            or min(self.pieces, default=0) < 1
-        ):
-            raise ValueError("Method needs a neighbour graph, and pieces of 1 or more.")
+        if not (self.centred_dimensions + self.unsigned_dimensions and self.window_dimensions):
+            raise ValueError("Method needs a neighbour graph, and one for windows.")
+        if min(self.pieces, default=0) < 1 or self.most_dimensions <= 1:
+            raise ValueError("Method needs pieces of 1 or more, and most_dimensions above 1.")
 
     def __repr__(self) -> str:
         fields = [f for f in dataclasses.fields(self) if getattr(self, f.name) != f.default]

@@ -32,7 +32,8 @@ def clustering_error(
         0.25
     """
     checks.require_jax()
-    xp = np if checks.known((true, predicted, mask)) else jnp
+    known = checks.known((true, predicted, mask))  # then any labels will do, even text
+    xp = np if known else jnp
     true, predicted, mask = (_flat(part, xp) for part in (true, predicted, mask))
     if true.ndim != 1 or true.shape != predicted.shape or len(true) == 0:
         raise ValueError(
@@ -40,7 +41,7 @@ def clustering_error(
             f"got {true.shape} and {predicted.shape}."
         )
     checks.point_mask(mask, len(true))
-    if xp is np:
+    if known:
         from scipy.optimize import linear_sum_assignment
 
         if mask is not None:

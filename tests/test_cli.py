@@ -146,7 +146,7 @@ def test_version_and_demo(capsys):
     main(["demo"])
     said = capsys.readouterr().out
     assert said.startswith(f"scld {version('scld-jax')}")
-    assert float(said.split("error: ")[1].split("%")[0]) < 20
+    assert float(said.split("error: ")[1].split("%")[0]) < 13
     assert Path("scld_demo.png").stat().st_size > 10_000
 
 

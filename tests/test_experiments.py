@@ -5,6 +5,7 @@ import pytest
 import scipy.io
 from helpers import scene, subspace_points, union
 
+from examples import images as image_example
 from examples.tracks import driving_scene
 from experiments import (
     ablation,
@@ -20,9 +21,12 @@ from experiments import (
     sequences,
     synthetic,
     tracks,
+    views,
 )
 from experiments.common import benchmarks, problems, rivals
+from experiments.common.fits import fit
 from experiments.common.runner import Runner
+from scld_jax import SCLD
 from scld_jax.datasets import Faces
 
 
@@ -145,6 +149,12 @@ def test_the_sweeps_write_a_row_per_setting(tmp_path, monkeypatch):
         assert len(rows) == count and float(rows[-1]["error"]) == 0
 
 
+def test_the_robust_form_bears_two_fifths_of_the_entries_being_wrong():
+    trials = corruption.spoiled(0, 4, 40)
+    errors = [fit(SCLD(5, corruption="entries"), trial)["error"] for trial in trials]
+    assert np.mean(errors) < 6
+
+
 def test_the_robust_form_halves_the_error_of_tuned_scld(tmp_path, monkeypatch):
     monkeypatch.setattr(corruption, "LEVELS", (10,))
     monkeypatch.setattr(corruption, "TUNED", corruption.TUNED[:1])
@@ -182,6 +192,18 @@ def test_accuracy_reports_the_listed_sets_beside_their_rivals(tmp_path, monkeypa
     printed = capsys.readouterr().out
     assert "Leaving whole fields out" in printed and "on wider: 0.0%" in printed
     assert (tmp_path / "accuracy.png").stat().st_size > 10_000
+
+
+def test_the_views_experiment(tmp_path):
+    (tmp_path / "views").mkdir()
+    (tmp_path / "sets.csv").write_text("folder,name,field,image_shape\n.,shapes,other,20x28")
+    images, shapes = image_example.shapes(0, 40)
+    np.savez(tmp_path / "shapes", X=images.reshape(120, -1), y=shapes)
+    (first, y), (second, _) = union(noise=0.02), union(noise=0.02, d=12, seed=1)
+    np.savez(tmp_path / "views/a", X0=first, X1=second, y=y)
+    views.main(["--data", str(tmp_path), "--out", str(tmp_path)])
+    errors = {row["method"]: float(row["error"]) for row in read(tmp_path / "views.csv")}
+    assert errors.pop("pixels") > 20 and len(errors) == 3 and max(errors.values()) < 5
 
 
 def test_the_experiments_with_positions_and_tracks(tmp_path):

@@ -130,7 +130,7 @@ def test_the_command_knows_a_stacks_shape_and_says_when_one_is_swapped(
     assert "scattering: 1.00" in capsys.readouterr().out
     with open("stack_clusters.csv") as file:
         assert clustering_error(TRUTH, [row["label"] for row in csv.DictReader(file)]) < 0.05
-    assert Image.open("stack_clusters.png").height > 1000
+    assert Image.open("stack_clusters.png").height > 800
     for flags in (["--image-shape", "none"], ["--rho", "1"]):
         main(["cluster", "stack.npz", "-k", "3", *flags])
         assert "scattering" not in capsys.readouterr().out

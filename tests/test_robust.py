@@ -121,6 +121,13 @@ def test_bad_points_carry_the_errors():
     assert clustering_error(truth[good], model.labels_[good]) == 0
 
 
+def test_clean_entries_are_not_taken_for_gross_ones():
+    X, truth = union(d=32, size=60, noise=0.01)
+    model = SCLD(3, corruption="entries").fit(X[::2])
+    assert relative(model.cleaned_, X[::2]) < 0.1
+    assert_array_equal(model.predict(X[1::2]), truth[1::2])
+
+
 @pytest.mark.parametrize(("noise", "size", "holes"), [(0, 1, 0), (0.02, 1, 0), (0.01, 8, 0.05)])
 def test_good_points_are_left_as_they_were(noise, size, holes):
     rng, (clean, _) = np.random.default_rng(1), union(d=30, size=40, noise=noise)

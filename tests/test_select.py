@@ -124,5 +124,5 @@ def test_imports_point_one_way():
 
 def test_only_the_backend_tells_numpy_from_jax():
     for path in Path(scld.__file__).parent.rglob("*.py"):
-        if path.name not in ("backend.py", "metrics.py"):  # the error has two matching algorithms
+        if path.name != "backend.py":
             assert not re.search(r" is (not )?j?np\b(?!\.)", path.read_text("utf-8")), path

@@ -14,7 +14,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     require_picture("--out", arguments.out)
     digits = load_digits()
-    model = scld.SCLD(10, random_state=0).fit(digits.data)
+    model = scld.SCLD(10, image_shape=(8, 8), random_state=0).fit(digits.data)
     error = float(scld.clustering_error(digits.target, model.labels_))
     print(f"Clustered {len(digits.data):,} digits (UCI, from scikit-learn) into 10, untuned.")
     print(f"Clustering error: {error:.2%}.")

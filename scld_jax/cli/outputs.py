@@ -138,7 +138,7 @@ def _draw(path: Path, points: Points, model: Any, column_major: bool) -> None:
     if model.counts_:
         panels.append(scld.plot.counts)
     widths += [1.0] * (len(panels) - len(widths))
-    heights = [3.6, *[7.0] * bool(model.image_shape)]
+    heights = [3.6, *[min(1 + 0.8 * model.n_clusters_, 9)] * bool(model.image_shape)]
     figure = Figure(figsize=(4 * sum(widths), sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     row = parts[0].subplots(1, len(panels), squeeze=False, width_ratios=widths)[0]

@@ -10,26 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from scld_jax.fitting import neighborhoods
 from scld_jax.fitting.choice import Choice, choose
-from scld_jax.fitting.classifier import best_of
-from scld_jax.fitting.cleaning import Cleaner, clean_all, with_good_points_restored
+from scld_jax.fitting.cleaning import with_good_points_restored
 from scld_jax.fitting.counting import Count, count_of
-from scld_jax.fitting.features import Features
 from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
-from scld_jax.fitting.landmarks import Sampler
-from scld_jax.fitting.predictor import Predictor, ViewModel, densities, refitted
-from scld_jax.fitting.rows import map_blocks, take_finite
+from scld_jax.fitting.landmarks import Sample, sample_of
+from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, fit_subspaces, side_by_side
-from scld_jax.fitting.views import Batch, Rows
-from scld_jax.graph.positions import tree_of
-from scld_jax.selection.source import sampled_rows
+from scld_jax.fitting.teaching import Taught, confidence_of, taught_by
 from scld_jax.support import sharding
-from scld_jax.support.backend import first_copies
-from scld_jax.support.labels import renumber
 
 
 class Fit(NamedTuple):
@@ -45,128 +37,43 @@ class Fit(NamedTuple):
     doubts: list[str]
 
 
-class _Taught(NamedTuple):
-    """The clusters' models, and the labelled points that they were fitted to."""
-
-    models: list[ViewModel]
-    batch: Batch
-    labels: Int[np.ndarray, "m"]
-    settled: tuple[np.ndarray, np.ndarray] | None  # all the labels and margins, if already known
-
-
 def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs) -> Fit:
-    tree = None if positions is None else tree_of(positions)
-    sampler = Sampler.of(X, seed, settings, jobs)
-    drawn = sampler.landmarks(settings.n_landmarks, tree)
+    sample = sample_of(X, positions, seed, settings, jobs)
 
-    cleaner, cleaned, notes = clean_all(X, drawn, settings, jobs)
-    landmarks = drawn if cleaned is None else drawn[~np.isnan(cleaned[drawn, 0])]
-    rows = Rows(X, cleaned, _features(X if cleaned is None else cleaned, landmarks, settings))
-    batch = rows.batch(landmarks)
-
-    sampled = settings.n_landmarks < X.shape[0]
-    share = X.shape[0] / len(landmarks) if sampled else 1
-    every_view = spectra_of(batch, share, tree is None, settings, jobs)
+    every_view = spectra_of(sample, settings, jobs)
     counted = count_of(every_view, settings, jobs)
     k = counted.value
-    spectra = placed(
-        weighted(every_view, k, settings, jobs), k, rows, landmarks, tree, settings, jobs
+    spectra = placed(weighted(every_view, k, settings, jobs), k, sample, settings, jobs)
+
+    choice = choose(spectra, k, sample.copies, seed, settings, jobs)
+
+    taught = taught_by(sample, spectra, choice, k, jobs)
+    subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
+    predictor = Predictor(sample.rows.features, sample.cleaner, taught.models, subspaces)
+    labels, margins, residuals = _labelled(predictor, sample, taught, settings, jobs)
+
+    cleaned, shape = sample.rows.cleaned, settings.image_shape
+    misread = shape_doubt(sample.batch.cleaned, shape) if shape else None
+    return Fit(
+        labels,
+        residuals,
+        confidence_of(labels, margins, sample.landmarks, choice),
+        sample.landmarks,
+        counted,
+        choice,
+        predictor,
+        with_good_points_restored(X, subspaces, labels, residuals, jobs)
+        if settings.corruption == "points"
+        else cleaned,
+        {name: spectra.weight_of(name) for name in every_view.names},
+        [doubt for doubt in (*sample.doubts, misread, counted.doubt, choice.doubt) if doubt],
     )
-    copies = first_copies(batch.cleaned) if tree is None else np.arange(len(landmarks))
-    choice = choose(spectra, k, copies, seed, settings, jobs)
-
-    labels = _numbered_by_row(choice.labels, landmarks)
-    models = spectra.models(labels, k, jobs)
-    first = _Taught(models, batch, labels, None)
-    if sampled:
-        pupils = sampler.pupils(landmarks, batch.points)
-        taught = _beyond_sample(first, rows, landmarks, pupils, tree, choice.reach, settings, jobs)
-    else:
-        taught = _beyond_graph(first, X.shape[0], landmarks, choice, settings, jobs)
-    subspaces = _subspaces(taught, rows.features, cleaner, spectra.span, settings, jobs)
-    predictor = Predictor(rows.features, cleaner, taught.models, subspaces)
-
-    if settings.shard:
-        _require_agreement(taught.labels, X.shape)
-    lengths = X.diagonal() if settings.kernel == "precomputed" else None
-    found: Any = predictor.assign(
-        X, cleaned, jobs, shard=settings.shard, given=taught.settled, lengths=lengths
-    )
-    if settings.corruption == "points":
-        cleaned = with_good_points_restored(X, subspaces, found.labels, found.residuals, jobs)
-    trust = _confidence(found.labels, found.margins, landmarks, choice)
-    misread = settings.image_shape and shape_doubt(batch.cleaned, settings.image_shape)
-    doubts = list(filter(None, [*notes, misread, counted.doubt, choice.doubt]))
-    weights = {name: spectra.weight_of(name) for name in every_view.names}
-    outputs = found.labels, found.residuals, trust, landmarks
-    return Fit(*outputs, counted, choice, predictor, cleaned, weights, doubts)
-
-
-def _features(X: Any, landmarks: np.ndarray, settings: Settings) -> Features:
-    anchors = sampled_rows(len(landmarks), settings.method)
-    points = take_finite(X, landmarks)
-    return Features.fit(X, points, landmarks, anchors, settings.kernel, settings.affine)
-
-
-def _numbered_by_row(labels: Int[np.ndarray, "m"], rows: np.ndarray) -> Int[np.ndarray, "m"]:
-    """The clusters of these rows, numbered in the order in which they appear in X."""
-    order = np.argsort(rows)
-    return np.asarray(renumber(labels[order], int(labels.max()) + 1))[np.argsort(order)]
-
-
-def _beyond_graph(
-    first: _Taught, n: int, landmarks: np.ndarray, choice: Choice, settings: Settings, jobs: Jobs
-) -> _Taught:
-    """All the points were searched, but a dense graph may have held only some of them."""
-    models, batch, labels, _ = first
-    if (choice.places < 0).any() and not choice.reach:
-        # Refitting is a surer guide to the others than the search's guess.
-        known = np.where(choice.places >= 0, labels, -1)
-        models, labels = refitted(models, batch, known, settings.method.ridge, jobs)
-    return _Taught(models, batch, labels, (_spread(labels, landmarks, n), np.zeros(n)))
-
-
-def _beyond_sample(
-    first: _Taught,
-    rows: Rows,
-    landmarks: np.ndarray,
-    pupils: np.ndarray,
-    tree: Any,
-    reach: int,
-    settings: Settings,
-    jobs: Jobs,
-) -> _Taught:
-    """Refit on the `pupils`. With a reach, no row can tell its label alone, so label them all."""
-    smooth = neighborhoods.smoother(tree, reach, jobs) if reach else None
-    present = rows.present
-
-    def by_neighborhood(models: list[ViewModel]) -> tuple[np.ndarray, np.ndarray]:
-        def one_block(block: Any, part: slice) -> np.ndarray:
-            cleaned = None if rows.cleaned is None else rows.cleaned[part]
-            batch = Batch.of(block, cleaned, rows.features)
-            return densities(models, [model.rows(batch) for model in models]).astype(np.float32)
-
-        assert smooth
-        labels, margins = best_of(smooth(np.nan_to_num(map_blocks(one_block, rows.X, jobs))))
-        return np.where(present, labels, -1), np.asarray(margins)
-
-    known = by_neighborhood(first.models)[0] if smooth else np.full(len(present), -1)
-    known[landmarks] = first.labels
-    chosen = pupils[present[pupils]]
-    batch = rows.batch(chosen)
-    models, labels = refitted(first.models, batch, known[chosen], settings.method.ridge, jobs)
-    return _Taught(models, batch, labels, by_neighborhood(models) if smooth else None)
 
 
 def _subspaces(
-    taught: _Taught,
-    features: Features,
-    cleaner: Cleaner | None,
-    span: int,
-    settings: Settings,
-    jobs: Jobs,
+    taught: Taught, sample: Sample, span: int, settings: Settings, jobs: Jobs
 ) -> Subspaces:
-    given, _, points = taught.batch
+    (given, _, points), features, cleaner = taught.batch, sample.rows.features, sample.cleaner
     if settings.spans:  # each view has its own, so that a point may lack some
         tables = [points[:, features.places_of(span)] for span in settings.spans]
         fit_one = partial(fit_subspaces, labels=taught.labels, affine=False, jobs=jobs)
@@ -184,26 +91,16 @@ def _subspaces(
     )
 
 
-def _require_agreement(labels: np.ndarray, shape: tuple[int, int]) -> None:
-    if not sharding.same_everywhere(zlib.crc32(np.append(labels, shape).tobytes())):
+def _labelled(
+    predictor: Predictor, sample: Sample, taught: Taught, settings: Settings, jobs: Jobs
+) -> list[np.ndarray]:
+    """Every point's label, margin and residual, from one pass over the rows."""
+    X, cleaned, _ = sample.rows
+    digest = zlib.crc32(np.append(taught.labels, X.shape).tobytes())
+    if settings.shard and not sharding.same_everywhere(digest):
         raise ValueError("The processes disagree; give each the same data and the same settings.")
-
-
-def _confidence(
-    labels: np.ndarray, margins: np.ndarray, landmarks: np.ndarray, choice: Choice
-) -> Float[np.ndarray, "n"]:
-    """A streamed point has only a margin. It gets the confidence of the same rank among the
-    landmarks', so that the scale is the same on both paths."""
-    real = labels >= 0
-    if len(landmarks) == real.sum():
-        return np.where(real, _spread(choice.confidence, landmarks, len(labels)), 0)
-    finite = np.nan_to_num(np.where(real, margins, 0))
-    levels = np.quantile(finite[real], np.linspace(0, 1, len(landmarks)))
-    return np.where(real, np.interp(finite, levels, np.sort(choice.confidence)), 0)
-
-
-def _spread(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarray:
-    """The values in their rows, and −1 in the others."""
-    full = np.full(n, -1, values.dtype)
-    full[rows] = values
-    return full
+    lengths = X.diagonal() if settings.kernel == "precomputed" else None
+    found = predictor.assign(
+        X, cleaned, jobs, shard=settings.shard, given=taught.settled, lengths=lengths
+    )
+    return [np.asarray(part) for part in found]

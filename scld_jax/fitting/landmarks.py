@@ -6,23 +6,78 @@ import numpy as np
 from jaxtyping import Int
 
 from scld_jax.fitting import neighborhoods
+from scld_jax.fitting.cleaning import Cleaner, clean_all
+from scld_jax.fitting.features import Features
 from scld_jax.fitting.jobs import Jobs
-from scld_jax.fitting.rows import map_blocks
+from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
+from scld_jax.fitting.views import Batch, Rows
+from scld_jax.graph.positions import tree_of
 from scld_jax.selection.factoring import sorting_keys
+from scld_jax.selection.source import sampled_rows
 from scld_jax.support.arrays import Matrix, dense
+from scld_jax.support.backend import first_copies
 
 _PUPILS, _PUPIL_ENTRIES = 30_000, 2e7
 
 
-class Sampler(NamedTuple):
+class Sample(NamedTuple):
+    """The landmarks, cleaned if that was asked for, and what they were drawn from."""
+
+    rows: Rows
+    tree: Any  # of all the positions, or None
+    landmarks: Int[np.ndarray, "m"]
+    batch: Batch  # their values
+    is_everything: bool
+    pupils: Int[np.ndarray, "more"]  # the landmarks and further rows, for the models to learn from
+    cleaner: Cleaner | None
+    doubts: list[str]
+
+    @property
+    def share(self) -> float:
+        """The number of points that a landmark stands for."""
+        return 1 if self.is_everything else self.rows.X.shape[0] / len(self.landmarks)
+
+    @property
+    def copies(self) -> Int[np.ndarray, "m"]:
+        """The first landmark that each is identical to. Positions tell copies apart."""
+        return np.arange(len(self.landmarks)) if self.tree else first_copies(self.batch.cleaned)
+
+
+def sample_of(
+    X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs
+) -> Sample:
+    tree = None if positions is None else tree_of(positions)
+    sampler, is_everything = (
+        _Sampler.of(X, seed, settings, jobs),
+        settings.n_landmarks >= X.shape[0],
+    )
+    drawn = sampler.landmarks(settings.n_landmarks, tree)
+
+    cleaner, cleaned, doubts = clean_all(X, drawn, settings, jobs)
+
+    def with_values(some: np.ndarray) -> np.ndarray:
+        return some if cleaned is None else some[~np.isnan(cleaned[some, 0])]
+
+    landmarks = with_values(drawn)
+    given = take_finite(X, landmarks, nan=cleaned is not None)
+    usable, points = (X, given) if cleaned is None else (cleaned, cleaned[landmarks])
+    anchors = sampled_rows(len(landmarks), settings.method)
+    features = Features.fit(usable, points, landmarks, anchors, settings.kernel, settings.affine)
+    batch = Batch(given, points, features(points))
+    pupils = landmarks if is_everything else with_values(sampler.pupils(landmarks, batch.points))
+    rows = Rows(X, cleaned, features)
+    return Sample(rows, tree, landmarks, batch, is_everything, pupils, cleaner, doubts)
+
+
+class _Sampler(NamedTuple):
     """It draws rows by their place in the `order` of their values, and returns them so."""
 
     order: Int[np.ndarray, "n"]
     rng: np.random.Generator
 
     @classmethod
-    def of(cls, X: Any, seed: int, settings: Settings, jobs: Jobs) -> "Sampler":
+    def of(cls, X: Any, seed: int, settings: Settings, jobs: Jobs) -> "_Sampler":
         """Algorithm 2 takes the rows as they come."""
 
         def keys(block: Matrix, _: slice) -> Any:

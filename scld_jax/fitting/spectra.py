@@ -11,9 +11,10 @@ from jaxtyping import Float, Int
 from scld_jax.fitting import neighborhoods
 from scld_jax.fitting.classifier import Classifier
 from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.landmarks import Sample
 from scld_jax.fitting.predictor import ViewModel
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.views import FALLBACK, Batch, Rows, View, table_of, views_for
+from scld_jax.fitting.views import FALLBACK, View, table_of, views_for
 from scld_jax.selection.factoring import Factored, factored
 from scld_jax.selection.source import Source
 from scld_jax.selection.weights import by_margin, by_structure
@@ -62,20 +63,18 @@ class Spectra(NamedTuple):
         return found
 
 
-def spectra_of(batch: Batch, share: float, merge: bool, settings: Settings, jobs: Jobs) -> Spectra:
-    """Factor each view of the landmarks, and `merge` their copies. The views count alike so far.
-
-    A landmark stands for a `share` of points, so that ρ means the same on both paths.
-    """
+def spectra_of(sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
+    """Factor each view of the landmarks. The views count alike so far."""
+    batch = sample.batch
     names, views = zip(*views_for(batch, settings), strict=True)
     data = factored(
         [table_of(view, batch, settings.affine, jobs) for view in views],
         np.ones(batch.points.shape[0], bool),
         as_given=settings.is_paper,
-        merge=merge,
+        merge=sample.tree is None,
         factor=lambda points, _: _spectrum(points, settings, jobs),
     )
-    spectra = [_ready_to_cut(spectrum, share, settings) for spectrum in data.spectra]
+    spectra = [_ready_to_cut(spectrum, sample.share, settings) for spectrum in data.spectra]
     room = _MOTIONS_IN_A_WINDOW if "windows" in names else None
     equal = np.full(len(views), 1 / len(views), np.float32)
     source = Source(spectra, equal, settings.penalty, _curve(settings), settings.method, None, room)
@@ -130,7 +129,7 @@ def _spectrum(points: Matrix, settings: Settings, jobs: Jobs) -> Spectrum:
 
 
 def _ready_to_cut(spectrum: Spectrum, share: float, settings: Settings) -> Spectrum:
-    """Weighted, and with zero rows added where there are too few."""
+    """Weighted by the `share`, so that ρ means the same on both paths; and padded for a cut."""
     short = max(settings.n_clusters or 0, 2) + 1 - len(spectrum.vectors)
     vectors = np.pad(spectrum.vectors, ((0, short), (0, 0))) if short > 0 else spectrum.vectors
     return spectrum._replace(vectors=vectors, values=spectrum.values * share)
@@ -143,28 +142,22 @@ def _curve(settings: Settings) -> GainCurve:
     return curve
 
 
-def placed(
-    found: Spectra,
-    k: int,
-    rows: Rows,
-    landmarks: np.ndarray,
-    tree: Any,
-    settings: Settings,
-    jobs: Jobs,
-) -> Spectra:
-    """With the landmarks' neighbourhoods in the `tree` of all the positions, if there is one."""
-    if tree is None:
+def placed(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
+    """With the landmarks' neighbourhoods among all the points, if those have positions."""
+    if sample.tree is None:
         return found
     width = found.source.graph_width(k)
     projections = [found.projection(view, width) for view in range(len(found.views))]
 
     def vectors_of(some: np.ndarray) -> list[np.ndarray]:
-        batch = rows.batch(some)
+        batch = sample.rows.batch(some)
         tables = [table_of(view, batch, settings.affine, jobs) for view in found.views]
         return [
             unit_rows(frame.lift(table.points)) @ projection * table.seen[:, None]
             for table, frame, projection in zip(tables, found.data.frames, projections, strict=True)
         ]
 
-    places = neighborhoods.places_of(tree, landmarks, len(found.source.real), vectors_of, settings)
+    places = neighborhoods.places_of(
+        sample.tree, sample.landmarks, len(found.source.real), vectors_of, settings
+    )
     return found._replace(source=found.source._replace(places=places))

@@ -24,7 +24,7 @@ from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.solver.solution import raise_if_non_finite
 from scld_jax.solver.spectrum import spectrum_of
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, as_float, divide, spans_of
+from scld_jax.support.arrays import Data, Mask, as_float, divide, keep_pairs, spans_of
 from scld_jax.support.backend import first_copies, keep_rows
 from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
 from scld_jax.support.loop import Status
@@ -174,38 +174,26 @@ def _select(
     plan: _Plan,
 ) -> Selection:
     k, candidates, is_paper = plan.k, plan.candidates, plan.candidates[0].graph == "paper"
-    real = jnp.ones(len(views[0]), bool) if mask is None else mask
-    given = [keep_rows(as_float(view), real) for view in views]
-    X, finite = _finite(given[0] if len(given) == 1 else jnp.hstack(list(map(_to_scale, given))))
+    real = jnp.ones(len(views[0]), bool) if mask is None else jnp.asarray(mask)
+    X, finite = _finite(_joined(views, real, plan))
     copies = first_copies(X, real) if near is None else jnp.arange(len(X))
-    keys = sorting_keys(X, plan.precomputed)
-    order = jnp.arange(len(X)) if is_paper else jnp.argsort(jnp.where(real, keys, jnp.inf))
-    places_in_order, present = jnp.argsort(order), real[order]
+    keys = jnp.where(real, sorting_keys(X, plan.precomputed), jnp.inf)
+    order = jnp.arange(len(X)) if is_paper else jnp.argsort(keys)
 
-    if gram is not None:  # the points' coordinates in the kernel's space
-        vectors, values, _, sound = spectrum_of(gram[order][:, order], present, is_gram=True)
-        points, finite = (
-            (vectors * jnp.sqrt(values)[None, :])[places_in_order[copies[order]]],
-            finite & sound,
-        )
-        tables = [Table(points, present, plan.affine)]
+    if gram is None:
+        tables = _tables(X[order], real[order], [view.shape[1] for view in views], plan)
     else:
-        parts = [X[order, span] for span in spans_of([view.shape[1] for view in views])]
-        tables = [
-            Table(part, present & (len(parts) == 1 or part.any(axis=1)), plan.affine)
-            for part in parts
-        ]
-    data = factored(tables, present, as_given=is_paper, merge=near is None)
-    rows, places = data.rows[places_in_order], None
+        finite &= jnp.isfinite(gram).all()
+        tables = [Table(_coordinates(gram, order, copies, real), real[order], plan.affine)]
+    data = factored(tables, real[order], as_given=is_paper, merge=near is None)
+    rows, places = data.rows[jnp.argsort(order)], None
     if near is not None:
         finite &= ~jnp.isnan(near.distances).any()
         places = Places(near.renumbered(order[data.kept], rows, data.filled))
 
-    curve = GainCurve.of(penalty)
-    source = Source(
-        data.spectra, jnp.ones(len(views), jnp.float32), penalty, curve, plan.method, places
-    )
-    weights = by_structure(source, k) if len(views) > 1 else source.weights
+    curve, equal = GainCurve.of(penalty), jnp.full(len(views), 1 / len(views), jnp.float32)
+    source = Source(data.spectra, equal, penalty, curve, plan.method, places)
+    weights = by_structure(source, k) if len(views) > 1 else equal
     found = search(key, source._replace(weights=weights), k, candidates)
 
     labels = largest_for_unplaced(found.labels[rows], real, k)
@@ -224,6 +212,27 @@ def _select(
         jnp.array([candidate.reach for candidate in candidates]),
         Names(name_of(candidate.graph) for candidate in candidates),
     )
+
+
+def _joined(views: list[Array], real: Array, plan: _Plan) -> Array:
+    """The views side by side, with zeros for the padding."""
+    given = [keep_rows(as_float(view), real) for view in views]
+    if len(given) > 1:
+        return jnp.hstack([_to_scale(view) for view in given])
+    return keep_pairs(given[0], real) if plan.precomputed else given[0]
+
+
+def _tables(X: Array, real: Array, widths: list[int], plan: _Plan) -> list[Table]:
+    """One of several views does not see a point whose row in it is zero."""
+    if len(widths) == 1:
+        return [Table(X, real, plan.affine)]
+    return [Table(X[:, span], X[:, span].any(axis=1), plan.affine) for span in spans_of(widths)]
+
+
+def _coordinates(gram: Array, order: Array, copies: Array, real: Array) -> Array:
+    """The points in the kernel's space, in this `order`. Copies get the very same row."""
+    vectors, values, _, _ = spectrum_of(gram[order][:, order], real[order], is_gram=True)
+    return (jnp.sqrt(values)[None, :] * vectors)[jnp.argsort(order)[copies[order]]]
 
 
 def _to_scale(view: Array) -> Array:
