@@ -15,44 +15,47 @@ def mean_error(trials, **settings):
 
 
 def test_hopkins(data):
-    assert mean_error(problems.hopkins155(data("Hopkins155")), affine=True) <= 0.6
+    assert mean_error(problems.hopkins155(data("Hopkins155")), affine=True) <= 0.55
 
 
 @pytest.mark.parametrize("pattern", missing.PATTERNS)
 def test_hopkins_with_missing_observations(data, pattern):
     sequences = problems.hopkins155(data("Hopkins155"))[::8]
     holed = [missing.with_holes(sequence, pattern, np.nan, 0) for sequence in sequences]
-    assert mean_error(holed, affine=True, missing="complete") <= 4
+    assert mean_error(holed, affine=True, missing="complete") <= 1.5
 
 
-@pytest.mark.parametrize(("subjects", "bound"), [(10, 1.9), (38, 2.6)])
+@pytest.mark.parametrize(("subjects", "bound"), [(10, 1.9), (38, 2.0)])
 def test_yale(data, subjects, bound):
     faces = command.yale(data("yaleb/yaleb_48x42.mat"))
     assert mean_error([problems.subjects(faces, range(subjects))]) <= bound
 
 
-def test_orl(data):
-    assert mean_error([problems.orl(data("ORL_32x32.mat").parent)]) <= 24
+@pytest.mark.parametrize(("settings", "bound"), [({}, 17), ({"image_shape": (32, 32)}, 9)])
+def test_orl(data, settings, bound):
+    assert mean_error([problems.orl(data("ORL_32x32.mat").parent)], **settings) <= bound
 
 
-def test_usps(data):
-    assert mean_error([problems.usps(data("USPS.mat").parent)]) < 30
+@pytest.mark.parametrize(("settings", "bound"), [({}, 22), ({"image_shape": (16, 16)}, 2.2)])
+def test_usps(data, settings, bound):
+    assert mean_error([problems.usps(data("USPS.mat").parent)], **settings) <= bound
 
 
-def test_the_suite(data):
-    assert mean_error(benchmarks.suite(data("suite").parent)) <= 24
+def test_the_wider_sets(data):
+    listed = benchmarks.listed(data("sets.csv").parent)
+    assert mean_error([one.problem for one in listed if one.folder == "wider"]) <= 25.9
 
 
 def test_scenes(data):
     found = {scene.name: scene for scene in scenes.scenes(data("scenes").parent)}
     assert mean_error([found["salinas_a"]]) <= 1
-    assert mean_error([found["indian_pines, crop"]]) <= 10
+    assert mean_error([found["indian_pines, crop"]]) <= 6
 
 
-@pytest.mark.parametrize(("name", "bound"), [("weizmann", 8), ("keck", 22)])
+@pytest.mark.parametrize(("name", "bound"), [("weizmann", 5), ("keck", 20)])
 def test_sequences(data, name, bound):
     assert mean_error(sequences.videos(data("sequences").parent)[name]) <= bound
 
 
 def test_driving_clips(data):
-    assert mean_error(tracks.clips(data("KT3DMoSeg")), tracks=True) <= 10
+    assert mean_error(tracks.clips(data("KT3DMoSeg")), tracks=True) <= 9

@@ -16,7 +16,8 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/guide.md", "docs/functions.md", "docs/extending.md"]
+    "page",
+    ["README.md", "docs/guide.md", "docs/functions.md", "docs/extending.md", "docs/views.md"],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -49,12 +50,15 @@ def test_links_lead_somewhere():
                 ]
 
 
-@pytest.mark.parametrize("name", ["sweep", "penalty", "scene", "tracks", "images"])
-def test_a_worked_example_runs_and_draws(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "bound"),
+    [("sweep", 8), ("penalty", 4.5), ("scene", 5.5), ("tracks", 1), ("images", 2)],
+)
+def test_a_worked_example_runs_and_draws(name, bound, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with jax.enable_x64(False), jax.numpy_rank_promotion("allow"):
         errors = runpy.run_path(f"{ROOT}/examples/{name}.py", run_name="__main__")["errors"]
-    assert np.min(np.mean(errors, axis=0) if name == "sweep" else errors) < 10
+    assert np.min(np.mean(errors, axis=0) if name == "sweep" else errors) < bound
     assert Path(f"{name}.png").stat().st_size > 5_000
 
 
