@@ -10,6 +10,7 @@ _POSITIVE = (
     *("most_dimensions", "width", "degree", "most_neighbors", "window_neighbors", "reach"),
     *("layout_dimensions", "layout_rivals", "model_dimensions", "ridge", "sample", "temperature"),
     *("subspace_margin", "typical_count", "resolution", "gap_dimensions", "gap_floor"),
+    "placed_ease",
 )
 
 
@@ -34,6 +35,8 @@ class Method:
         pieces: A neighbour graph is cut into each of these times k pieces, then merged into k.
         polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
         layout_rounds: The most rounds of pull and push in a graph's layout; 0 for no layout.
+        layout_links: The layout's graph has this many times the neighbours. Few links show
+            narrow borders and many hold a cluster together, so the two err differently.
         layout_dimensions: The layout's number of coordinates.
         layout_rivals: How many points, drawn anew in each round, push the others away.
         repulsion: How hard they push, beside the pull of the links.
@@ -45,6 +48,7 @@ class Method:
         least_balance: The bound on that term, so that clear subspaces can win at any sizes.
         temperature: A partition whose score is lower by this has 1/e of the vote.
         agreement: The weight of agreeing with the other graphs, when a leader is chosen.
+        shortfall: The weight, there too, against one weak cluster, such as a heap of outliers.
         optimism: The share of its margin that a graph then loses if it holds only the sample.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
             it, the temperature falls with the margin's square.
@@ -56,6 +60,8 @@ class Method:
         link_reaches: The multiples within which a point may have links, in the "local" graph.
         density_reaches: The multiples over which a dense graph's densities are averaged.
         coherence: The weight in the score of how seldom adjacent points differ in label.
+        placed_ease: Averaging by position evens out the sizes and narrows the margins by itself,
+            so with positions `balance` is divided by this and `temperature` multiplied.
         significance: The standard errors by which adjacent points must be more alike than any two.
         typical_count: To find the number of clusters, graphs are built as for this many. Any
             graph has at least this many clusters' `width`.
@@ -77,13 +83,14 @@ class Method:
     window_dimensions: tuple[float, ...] = (4, 4.4, 4.9, 5.4)
     most_dimensions: float = 12
     width: int = 32
-    degree: float = 3
-    most_neighbors: int = 20
+    degree: float = 2.5
+    most_neighbors: int = 16
     window_neighbors: int = 9
 
     pieces: tuple[float, ...] = (1, 1.5, 2.2)
     polishing_rounds: int = 8
     layout_rounds: int = 80
+    layout_links: float = 1.8
     layout_dimensions: int = 8
     layout_rivals: int = 96
     repulsion: float = 3
@@ -95,6 +102,7 @@ class Method:
     least_balance: float = -1
     temperature: float = 0.09
     agreement: float = 0.3
+    shortfall: float = 0.1
     optimism: float = 0.08
     subspace_margin: float = 0.75
     clear_margin: float = 0.1
@@ -106,6 +114,7 @@ class Method:
     link_reaches: tuple[float, ...] = (1.32, 2.6)
     density_reaches: tuple[float, ...] = (0.36, 1)
     coherence: float = 1
+    placed_ease: float = 2
     significance: float = 5
 
     typical_count: int = 8
@@ -127,8 +136,10 @@ class Method:
             object.__setattr__(self, field.name, tuple(value) if several else value)
         if not (self.centred_dimensions + self.unsigned_dimensions and self.window_dimensions):
             raise ValueError("Method needs a neighbour graph, and one for windows.")
-        if min(self.pieces, default=0) < 1 or self.most_dimensions <= 1:
-            raise ValueError("Method needs pieces of 1 or more, and most_dimensions above 1.")
+        if min(*self.pieces or [0], self.layout_links) < 1 or self.most_dimensions <= 1:
+            raise ValueError(
+                "Method needs pieces and layout_links of 1 or more, and most_dimensions above 1."
+            )
 
     def __repr__(self) -> str:
         fields = [f for f in dataclasses.fields(self) if getattr(self, f.name) != f.default]
@@ -138,10 +149,11 @@ class Method:
 def _check(name: str, value: Any, whole: bool) -> None:
     if not isinstance(value, numbers.Integral if whole else numbers.Real):
         raise TypeError(f"Method's {name} must be a {'whole ' * whole}number; got {value!r}.")
-    low = (value < 0 and name not in _SIGNED) or (value == 0 and name in _POSITIVE)
-    if low or not math.isfinite(value):
+    if not math.isfinite(value):
+        raise ValueError(f"Method's {name} must be finite; got {value!r}.")
+    if (value < 0 and name not in _SIGNED) or (value == 0 and name in _POSITIVE):
         bound = "above 0" if name in _POSITIVE else "0 or more"
-        raise ValueError(f"Method's {name} must be finite and {bound}; got {value!r}.")
+        raise ValueError(f"Method's {name} must be {bound}; got {value!r}.")
 
 
 def method_of(given: Any) -> Method:

@@ -191,8 +191,7 @@ def test_a_precomputed_kernel_equals_the_function(settings):
     )
     assert_array_equal(by_matrix.labels_, by_function.labels_)
     assert_array_equal(by_matrix.predict(polynomial_kernel(new, old)), by_function.predict(new))
-    # A sample is drawn by the rows' values, which differ, and Nyström's map varies with it.
-    assert_allclose(by_matrix.residuals_, by_function.residuals_, atol=0.01 if settings else 1e-6)
+    assert_allclose(by_matrix.residuals_, by_function.residuals_, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -64,8 +64,7 @@ def test_select_takes_positions(key):
     model = SCLD(2, graph="dense").fit(points[order], positions=np.arange(240))
     assert found.reaches[found.best] == model.reach_ > 0
     assert scld.clustering_error(model.labels_, found.labels) < 0.01
-    plain = scld.clustering_error(truth, SCLD(2, graph="dense").fit_predict(points))
-    assert scld.clustering_error(truth[order], found.labels) < min(plain, 0.07)
+    assert scld.clustering_error(truth[order], found.labels) < 0.03
 
 
 def test_a_users_graph_goes_through_the_estimator():

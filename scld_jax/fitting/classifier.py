@@ -32,17 +32,10 @@ class Classifier(NamedTuple):
 
     @classmethod
     def unfitted(cls, frame: Frame, whitening: Float[np.ndarray, "lifted r"]) -> "Classifier":
-        d, nothing = len(whitening) - frame.constant, np.empty(0)
-        origin, shift = np.zeros(d) if frame.origin is None else frame.origin, whitening[d:].sum(0)
-        return cls(
-            np.asarray(origin),
-            float(frame.unit),
-            whitening[:d],
-            shift,
-            nothing,
-            nothing,
-            nothing,
-        )
+        d = len(whitening) - frame.constant
+        origin = np.zeros(d) if frame.origin is None else np.asarray(frame.origin)
+        shift, unset = whitening[d:].sum(axis=0), np.empty(0)
+        return cls(origin, float(frame.unit), whitening[:d], shift, unset, unset, unset)
 
     def rows(self, X: Matrix) -> Float[Data, "n r"]:
         centred = X if hasattr(X, "toarray") else X - self.origin[None, :]  # sparse is not affine
@@ -56,6 +49,10 @@ class Classifier(NamedTuple):
         axes, biases = zip(*jobs(lambda group: _main_axes(group, ridge), groups), strict=True)
         owners = np.repeat(np.arange(k), [len(part) for part in axes])
         return self._replace(axes=np.concatenate(axes), owners=owners, biases=np.array(biases))
+
+    def unsized(self, labels: Int[np.ndarray, "m"]) -> "Classifier":
+        """As if the clusters that it was fitted to were all of one size."""
+        return self._replace(biases=self.biases - np.log(np.bincount(labels).clip(min=1)))
 
     def densities(self, rows: Float[Data, "n r"]) -> Float[Data, "n k"]:
         xp, owned = namespace(rows), memberships(self.owners, len(self.biases))

@@ -108,11 +108,8 @@ def _fit_once(
     rho, error = (_RHOS[-1], 0.0) if untried else _best_rho(cleaner, scaled)
     if corruption or np.isnan(points).any():
         result = cleaner.run(scaled, rho)  # afresh: a trial can be stuck where it lacked entries
-        scaled, rho, doubt = (
-            np.asarray(result.points),
-            result.rho,
-            _doubt(result, error, corruption),
-        )
+        scaled, rho = np.asarray(result.points), result.rho
+        doubt = _doubt(result, error, corruption)
     axes, squares, _, _ = spectrum_of(scaled.T)
     cleaner = cleaner._replace(axes=np.asarray(axes), squares=np.asarray(squares), rho=float(rho))
     return cleaner, cleaner.restored(scaled, points), doubt

@@ -82,9 +82,8 @@ def count_doubt(table: dict[str, np.ndarray], ranked: np.ndarray, max_clusters: 
             f"{max_clusters} allows only {ranked[0]}. Raise max_clusters."
         )
     close = [str(k) for k in ranked[1:4] if scores[k - 1] > scores[ranked[0] - 1] - _TOSS_UP]
-    if (
-        ranked[0] == 1 and table["gap"][widest] > _REASSURING_GAP
-    ):  # modularity overlooks small clusters
+    # Modularity overlooks small clusters.
+    if ranked[0] == 1 and table["gap"][widest] > _REASSURING_GAP:
         close = close or [str(widest + 1)]
     if close:
         return (

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Float, Int
 
-from scld_jax.solver.kernels import Kernel, between
+from scld_jax.solver.kernels import Kernel, between, diagonal
 from scld_jax.solver.spectrum import gram_eigenpairs
 from scld_jax.support import checks, memory
 from scld_jax.support.arrays import Matrix, dense, squared_lengths
@@ -14,7 +14,6 @@ from scld_jax.support.arrays import Matrix, dense, squared_lengths
 _SMALL = 2**21  # entries; a sparse matrix with no more is quicker dense
 _FAINTEST = 1e-12  # of the largest eigenvalue; fainter directions would magnify rounding
 _ROUNDING = 1e-9  # of a squared length in a kernel's space
-_CHUNK = 64  # rows whose kernel matrix is made for the sake of its diagonal
 
 
 class Features(NamedTuple):
@@ -107,8 +106,7 @@ class Features(NamedTuple):
     def _lengths(self, block: Matrix) -> Any:
         if not callable(self.kernel):
             return 1.0 if self.kernel == "rbf" else self.length or 0.0
-        parts = (self._used(block[i : i + _CHUNK]) for i in range(0, block.shape[0], _CHUNK))
-        return np.concatenate([between(self.kernel, part, part).diagonal() for part in parts])
+        return diagonal(self.kernel, self._used(block))
 
     def _in_unused_columns(self, block: Matrix) -> Float[np.ndarray, "m"]:
         outside = np.ones(block.shape[1])

@@ -19,7 +19,7 @@ from scld_jax.fitting.landmarks import Sample, sample_of
 from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import placed, spectra_of, weighted
-from scld_jax.fitting.subspaces import Subspaces, fit_subspaces, side_by_side
+from scld_jax.fitting.subspaces import Subspaces, fit_subspaces, direct_sum
 from scld_jax.fitting.teaching import Taught, confidence_of, taught_by
 from scld_jax.support import sharding
 
@@ -77,7 +77,7 @@ def _subspaces(
     if settings.spans:  # each view has its own, so that a point may lack some
         tables = [points[:, features.places_of(span)] for span in settings.spans]
         fit_one = partial(fit_subspaces, labels=taught.labels, affine=False, jobs=jobs)
-        return side_by_side(
+        return direct_sum(
             [fit_one(table, rank=min(table.shape)) for table in tables if table.shape[1]]
         )
     return fit_subspaces(

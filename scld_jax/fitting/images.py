@@ -9,7 +9,7 @@ from scld_jax.fitting.jobs import Jobs
 from scld_jax.images.resizing import resized, working_shape
 from scld_jax.images.scattering import scattering
 from scld_jax.support import checks
-from scld_jax.support.arrays import Matrix, dense
+from scld_jax.support.arrays import Matrix, dense, divide
 
 _BLOCK = 32  # images at a time; one size, so that it is compiled once
 _MOST_CHANNELS = 4
@@ -29,7 +29,7 @@ class Scattering(NamedTuple):
             images = resized(np.moveaxis(rows.reshape(-1, *self.shape), 3, 1), *size)
             # Only directions count, and this keeps any units within float32.
             peaks = np.abs(images).max(axis=(1, 2, 3), keepdims=True)
-            scaled = np.nan_to_num(images / np.where(peaks > 0, peaks, 1)).astype(np.float32)
+            scaled = np.nan_to_num(divide(images, peaks)).astype(np.float32)
             found = scattering(np.resize(scaled, (_BLOCK, *scaled.shape[1:])), scales=scales)
             flat = np.asarray(found).reshape(_BLOCK, -1)[: len(rows)] * (peaks > 0).reshape(-1, 1)
             return np.sign(flat) * np.sqrt(np.abs(flat), dtype=float)

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from scld_jax.fitting import neighborhoods
 from scld_jax.fitting.cleaning import Cleaner, clean_all
@@ -15,6 +15,7 @@ from scld_jax.fitting.views import Batch, Rows
 from scld_jax.graph.positions import tree_of
 from scld_jax.selection.factoring import sorting_keys
 from scld_jax.selection.source import sampled_rows
+from scld_jax.solver.kernels import Kernel, diagonal
 from scld_jax.support.arrays import Matrix, dense
 from scld_jax.support.backend import first_copies
 
@@ -48,25 +49,22 @@ def sample_of(
     X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs
 ) -> Sample:
     tree = None if positions is None else tree_of(positions)
-    sampler, is_everything = (
-        _Sampler.of(X, seed, settings, jobs),
-        settings.n_landmarks >= X.shape[0],
-    )
+    sampler = _Sampler.of(X, seed, settings, jobs)
     drawn = sampler.landmarks(settings.n_landmarks, tree)
 
     cleaner, cleaned, doubts = clean_all(X, drawn, settings, jobs)
+    plain = Rows(X, cleaned, Features())
+    present = plain.present
+    landmarks = drawn[present[drawn]]
 
-    def with_values(some: np.ndarray) -> np.ndarray:
-        return some if cleaned is None else some[~np.isnan(cleaned[some, 0])]
-
-    landmarks = with_values(drawn)
-    given = take_finite(X, landmarks, nan=cleaned is not None)
-    usable, points = (X, given) if cleaned is None else (cleaned, cleaned[landmarks])
-    anchors = sampled_rows(len(landmarks), settings.method)
+    given, points = plain.read(landmarks)
+    usable, anchors = plain.usable, sampled_rows(len(landmarks), settings.method)
     features = Features.fit(usable, points, landmarks, anchors, settings.kernel, settings.affine)
-    batch = Batch(given, points, features(points))
-    pupils = landmarks if is_everything else with_values(sampler.pupils(landmarks, batch.points))
-    rows = Rows(X, cleaned, features)
+    batch, rows = Batch(given, points, features(points)), plain._replace(features=features)
+
+    is_everything = settings.n_landmarks >= X.shape[0]
+    pupils = landmarks if is_everything else sampler.pupils(landmarks, batch.points)
+    pupils = pupils[present[pupils]]
     return Sample(rows, tree, landmarks, batch, is_everything, pupils, cleaner, doubts)
 
 
@@ -78,16 +76,20 @@ class _Sampler(NamedTuple):
 
     @classmethod
     def of(cls, X: Any, seed: int, settings: Settings, jobs: Jobs) -> "_Sampler":
-        """Algorithm 2 takes the rows as they come."""
+        rng, kernel = np.random.default_rng(seed), settings.kernel
+        if settings.is_paper:  # Algorithm 2 takes the rows as they come
+            return cls(np.arange(X.shape[0]), rng)
 
-        def keys(block: Matrix, _: slice) -> Any:
+        def key_of(block: Matrix, _: slice) -> Any:
             block = np.nan_to_num(dense(block)) if settings.complete else block
-            return sorting_keys(block, settings.kernel == "precomputed")
+            return sorting_keys(block, kernel == "precomputed")
 
-        order = (
-            np.arange(X.shape[0]) if settings.is_paper else np.argsort(map_blocks(keys, X, jobs))
-        )
-        return cls(order, np.random.default_rng(seed))
+        keys = [map_blocks(key_of, X, jobs)]
+        if settings.n_landmarks < X.shape[0] and kernel not in ("linear", "rbf"):
+            # A function and its matrix have the diagonal in common, and so draw the same sample.
+            own = X.diagonal() if kernel == "precomputed" else _diagonal(kernel, X, jobs)
+            keys.append(own.astype(np.float32))
+        return cls(np.lexsort(keys), rng)
 
     def landmarks(self, size: int, tree: Any) -> Int[np.ndarray, "m"]:
         """With a `tree` of positions, half of a sample lies next to the other half."""
@@ -110,3 +112,10 @@ class _Sampler(NamedTuple):
         chosen = np.zeros(len(self.order), bool)
         chosen[np.concatenate(parts)] = True
         return self.order[chosen[self.order]]
+
+
+def _diagonal(kernel: Kernel, X: Any, jobs: Jobs) -> Float[np.ndarray, "n"]:
+    def one_block(block: Matrix, part: slice) -> np.ndarray:
+        return diagonal(kernel, take_finite(X, np.arange(X.shape[0])[part]))
+
+    return map_blocks(one_block, X, jobs)

@@ -17,7 +17,7 @@ from scld_jax.fitting.subspaces import (
     residuals,
     residuals_of_whole_rows,
 )
-from scld_jax.fitting.views import Batch, View, Whole, table_of
+from scld_jax.fitting.views import Batch, Rows, View, Whole, table_of
 from scld_jax.selection.model import pooled
 from scld_jax.support.arrays import Data, Matrix
 from scld_jax.support.backend import keep_rows
@@ -37,7 +37,11 @@ class ViewModel(NamedTuple):
         return keep_rows(self.classifier.rows(table.points), table.seen)
 
 
-def densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
+def densities_of(models: list[ViewModel], batch: Batch) -> Float[np.ndarray, "m k"]:
+    return _densities(models, [model.rows(batch) for model in models])
+
+
+def _densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
     """From each model's `rows`."""
     each = [model.classifier.densities(rows) for model, rows in zip(models, views, strict=True)]
     seen, weights = [rows.any(axis=1) for rows in views], [model.weight for model in models]
@@ -51,7 +55,7 @@ def refitted(
     parts = [Batch(*(form[i : i + _ROWS] for form in batch)) for i in range(0, len(known), _ROWS)]
     views = [np.vstack([model.rows(part, jobs) for part in parts]) for model in models]
     for _ in range(_REFITS):
-        labels = np.where(known >= 0, known, densities(models, views).argmax(axis=1))
+        labels = np.where(known >= 0, known, _densities(models, views).argmax(axis=1))
         models = [
             model._replace(classifier=model.classifier.fitted(rows, labels, ridge, jobs))
             for model, rows in zip(models, views, strict=True)
@@ -92,7 +96,7 @@ class Predictor(NamedTuple):
         def one_block(block: Matrix, part: slice) -> Assignment:
             if cleaned is None and not np.isfinite(_entries(block).sum()):
                 take_finite(X, np.arange(X.shape[0])[part])
-            batch = Batch.of(block, None if cleaned is None else cleaned[part], self.features)
+            batch = Rows(X, cleaned, self.features).block(block, part)
             labels, margins = (given[0][part], given[1][part]) if given else self._labels(batch)
             points = batch.points if cleaned is None else self.features(block)
             unseen = self.features.unseen(block, points, None if lengths is None else lengths[part])
@@ -113,8 +117,7 @@ class Predictor(NamedTuple):
         return found
 
     def _labels(self, batch: Batch) -> tuple[Any, Any]:
-        views = [model.rows(batch) for model in self.models]
-        labels, margins = best_of(densities(self.models, views))
+        labels, margins = best_of(densities_of(self.models, batch))
         return np.where(np.isnan(batch.cleaned.sum(axis=1)), -1, labels), margins
 
     def mean_log_likelihood(self, X: Any, cleaned: np.ndarray | None, jobs: Jobs) -> float:

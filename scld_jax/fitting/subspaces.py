@@ -82,8 +82,8 @@ def fit_subspaces(
     )
 
 
-def side_by_side(parts: list[Subspaces]) -> Subspaces:
-    """Linear subspaces of separate columns, as one for each cluster: their direct sum."""
+def direct_sum(parts: list[Subspaces]) -> Subspaces:
+    """Linear subspaces of separate columns, as one for each cluster."""
     unit, owners = max(part.unit for part in parts), np.concatenate([p.owners for p in parts])
     order, widths = np.argsort(owners, stable=True), [part.axes.shape[1] for part in parts]
     variances = np.concatenate([part.variances * (part.unit / unit) ** 2 for part in parts])

@@ -10,7 +10,7 @@ from scld_jax.fitting.choice import Choice
 from scld_jax.fitting.classifier import best_of
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sample
-from scld_jax.fitting.predictor import ViewModel, densities, refitted
+from scld_jax.fitting.predictor import ViewModel, densities_of, refitted
 from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.fitting.views import Batch
@@ -49,7 +49,7 @@ def _beyond_graph(
         models, labels = refitted(
             models, batch, np.where(choice.places >= 0, labels, -1), ridge, jobs
         )
-    return Taught(models, batch, labels, (_spread(labels, sample.landmarks, n), np.zeros(n)))
+    return Taught(models, batch, labels, (_in_rows(labels, sample.landmarks, n), np.zeros(n)))
 
 
 def _beyond_sample(
@@ -59,21 +59,21 @@ def _beyond_sample(
     rows, present = sample.rows, sample.rows.present
     smooth = neighborhoods.smoother(sample.tree, choice.reach, jobs) if choice.reach else None
 
-    def by_neighborhood(models: list[ViewModel]) -> tuple[np.ndarray, np.ndarray]:
+    def by_neighborhood(sized: list[ViewModel], taught: np.ndarray) -> tuple[Any, Any]:
+        models = [model._replace(classifier=model.classifier.unsized(taught)) for model in sized]
+
         def one_block(block: Any, part: slice) -> np.ndarray:
-            cleaned = None if rows.cleaned is None else rows.cleaned[part]
-            batch = Batch.of(block, cleaned, rows.features)
-            return densities(models, [model.rows(batch) for model in models]).astype(np.float32)
+            return densities_of(models, rows.block(block, part)).astype(np.float32)
 
         assert smooth
         labels, margins = best_of(smooth(np.nan_to_num(map_blocks(one_block, rows.X, jobs))))
         return np.where(present, labels, -1), np.asarray(margins)
 
-    known = by_neighborhood(first.models)[0] if smooth else np.full(len(present), -1)
+    known = by_neighborhood(first.models, first.labels)[0] if smooth else np.full(len(present), -1)
     known[sample.landmarks] = first.labels
     batch = rows.batch(sample.pupils)
     models, labels = refitted(first.models, batch, known[sample.pupils], ridge, jobs)
-    return Taught(models, batch, labels, by_neighborhood(models) if smooth else None)
+    return Taught(models, batch, labels, by_neighborhood(models, labels) if smooth else None)
 
 
 def confidence_of(
@@ -83,13 +83,13 @@ def confidence_of(
     landmarks', so that the scale is the same on both paths."""
     real = labels >= 0
     if len(landmarks) == real.sum():
-        return np.where(real, _spread(choice.confidence, landmarks, len(labels)), 0)
+        return np.where(real, _in_rows(choice.confidence, landmarks, len(labels)), 0)
     finite = np.nan_to_num(np.where(real, margins, 0))
     levels = np.quantile(finite[real], np.linspace(0, 1, len(landmarks)))
     return np.where(real, np.interp(finite, levels, np.sort(choice.confidence)), 0)
 
 
-def _spread(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarray:
+def _in_rows(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarray:
     """The values in their rows, and −1 in the others."""
     full = np.full(n, -1, values.dtype)
     full[rows] = values

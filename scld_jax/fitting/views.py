@@ -26,11 +26,6 @@ class Batch(NamedTuple):
     cleaned: Matrix  # as given, if there is no cleaning
     points: Matrix  # the cleaned rows in the fit's coordinates
 
-    @classmethod
-    def of(cls, given: Matrix, cleaned: np.ndarray | None, features: Features) -> "Batch":
-        usable = given if cleaned is None else cleaned
-        return cls(given, usable, features(usable))
-
 
 class Rows(NamedTuple):
     """All of X, from which any batch can be read."""
@@ -46,9 +41,23 @@ class Rows(NamedTuple):
             return np.ones(self.X.shape[0], bool)
         return ~np.isnan(self.cleaned[:, 0])
 
-    def batch(self, rows: Int[np.ndarray, "m"]) -> Batch:
+    @property
+    def usable(self) -> Any:
+        return self.X if self.cleaned is None else self.cleaned
+
+    def read(self, rows: Int[np.ndarray, "m"]) -> tuple[Matrix, Matrix]:
+        """As given, and as cleaned."""
         given = take_finite(self.X, rows, nan=self.cleaned is not None)
-        return Batch.of(given, None if self.cleaned is None else self.cleaned[rows], self.features)
+        return given, given if self.cleaned is None else self.cleaned[rows]
+
+    def batch(self, rows: Int[np.ndarray, "m"]) -> Batch:
+        given, cleaned = self.read(rows)
+        return Batch(given, cleaned, self.features(cleaned))
+
+    def block(self, given: Matrix, part: slice) -> Batch:
+        """For a `part` of X that has been read already."""
+        cleaned = given if self.cleaned is None else self.cleaned[part]
+        return Batch(given, cleaned, self.features(cleaned))
 
 
 class Whole(NamedTuple):

@@ -1,5 +1,7 @@
 """The kinds of graph that Z can give. Each adds up the views of the points."""
 
+import dataclasses
+import math
 import operator
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
@@ -84,13 +86,20 @@ def _nearest(
 def _neighbors(parts: Ingredients, *, directions: Callable, transform: Callable) -> Graph:
     xp, method = namespace(parts.solutions), parts.method
     similarity = _similarity(parts, directions, transform)
-    indices, cosines, ranks = _nearest(similarity, parts, method.most_neighbors)
+    most = math.ceil(method.most_neighbors * method.layout_links)
+    indices, cosines, ranks = _nearest(similarity, parts, most)
     # A random graph needs a degree of order log(size) to stay connected.
-    wanted = xp.round(method.degree * xp.log(xp.maximum(parts.cluster_size, 1)))
-    degree = xp.maximum(xp.minimum(wanted, method.most_neighbors), 2).astype(ranks.dtype)
-    counted = (cosines > _FAINT) & (ranks < degree) & (ranks < len(ranks))
-    links = indices, xp.where(counted, 1 - ranks / degree, 0)
-    return balanced(Neighbors(*(first_columns(part, degree.astype(int) + 1) for part in links)))
+    usual = method.degree * xp.log(xp.maximum(parts.cluster_size, 1))
+
+    def linked(times: float) -> Neighbors:
+        degree = xp.round(times * xp.minimum(usual, method.most_neighbors))
+        degree = xp.maximum(degree, 2).astype(ranks.dtype)
+        counted = (cosines > _FAINT) & (ranks < degree) & (ranks < len(ranks))
+        links = indices, xp.where(counted, 1 - ranks / degree, 0)
+        columns = math.ceil(times * method.most_neighbors) + 1
+        return Neighbors(*(first_columns(a[:, :columns], degree.astype(int) + 1) for a in links))
+
+    return dataclasses.replace(balanced(linked(1)), fuller=linked(method.layout_links))
 
 
 def neighbors_cosine(solution: Solution) -> Data:

@@ -79,9 +79,8 @@ def best_of_restarts(
     real = xp.ones(len(X), bool) if mask is None else xp.asarray(mask)
     X = keep_rows(X, mask)
     weights, active = real.astype(X.dtype), xp.arange(slots) < n_clusters
-    X = (
-        X - (weights @ X / xp.maximum(weights.sum(), 1))[None, :]
-    )  # an offset would cost the distances digits
+    # An offset would cost the distances digits.
+    X = X - (weights @ X / xp.maximum(weights.sum(), 1))[None, :]
 
     def run(uniforms: Data) -> tuple[Data, Scalar]:
         return _lloyd(X, weights, active, _seed(X, weights, uniforms), _MAX_ITER)

@@ -32,6 +32,7 @@ class Neighbors:
 
     indices: Int[Data, "n q"]
     weights: Float[Data, "n q"]
+    fuller: "Neighbors | None" = None  # the same with more links, for a layout
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -64,14 +65,14 @@ def degrees(graph: Graph) -> Float[Data, "n"]:
     return (graph @ namespace(graph).ones((graph.shape[0], 1), graph.dtype))[:, 0]
 
 
-def scaled(graph: Graph, scale: Float[Data, "n"]) -> Graph:
+def scaled(graph: Graph, scale: Float[Data, "n"]) -> Any:
     """diag(scale) · graph · diag(scale)."""
     if isinstance(graph, Neighbors):
         return Neighbors(graph.indices, graph.weights * scale[:, None] * scale[graph.indices])
     return graph * scale[:, None] * scale[None, :]
 
 
-def balanced(graph: Graph) -> Graph:
+def balanced(graph: Neighbors) -> Neighbors:
     """Scale towards equal degrees (Sinkhorn), so that popular points do not bridge clusters."""
 
     def step(_: Data, scale: Data) -> Data:

@@ -3,14 +3,14 @@
 import numpy as np
 from jaxtyping import Float
 
-_SMALL, _USUAL = 16, 32  # pixels on a side, for two scales and for three
-_LEAST_FOR_USUAL = 20
+# Below which side, in pixels, images are brought to which side, for how many scales.
+_SIZES = ((20, 16, 2), (32, 32, 3), (np.inf, 40, 3))
 
 
 def working_shape(height: int, width: int) -> tuple[int, int, int]:
     """A height and a width, in whole cells and of about the same aspect, and the scales."""
     side = (height * width) ** 0.5
-    target, scales = (_USUAL, 3) if side >= _LEAST_FOR_USUAL else (_SMALL, 2)
+    target, scales = next(size for below, *size in _SIZES if side < below)
     cells = [int(np.clip(round(one / side * target / 2**scales), 1, 16)) for one in (height, width)]
     return cells[0] * 2**scales, cells[1] * 2**scales, scales
 

@@ -11,7 +11,7 @@ from scld_jax.graph.kmeans import best_of_restarts, from_pivots, seeding_draws
 from scld_jax.graph.layout import layout
 from scld_jax.graph.merging import links, merged, polished
 from scld_jax.graph.ncut import cut, embed
-from scld_jax.graph.sparse import Graph, Neighbors
+from scld_jax.graph.sparse import Graph, Neighbors, balanced
 from scld_jax.method import Method
 from scld_jax.support.arrays import Data, Mask, Scalar
 from scld_jax.support.backend import each, first_columns, namespace
@@ -74,7 +74,8 @@ def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Meth
     if _is_laid_out(reach, method):
         draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
         rounds = _LEAST_ROUNDS + real.sum() // _POINTS_A_ROUND
-        points = layout(graph, vectors[:, : max(k, 5)], real, rounds, method)
+        fuller = balanced(graph.fuller) if graph.fuller else graph
+        points = layout(fuller, vectors[:, : max(k, 5)], real, rounds, method)
         rough = xp.vstack([rough, best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)])
     partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
     return Cuts(partitions, from_pivots(vectors[:, : k + 1], real), values[: k + 1])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from scld_jax.support.arrays import Data, Scalar, divide, spread_order, squared_lengths
+from scld_jax.support.arrays import Data, Mask, Scalar, divide, spread_order, squared_lengths
 from scld_jax.support.backend import each, first_where, inverse_triangular, namespace, remembered
 from scld_jax.support.labels import memberships
 
@@ -56,8 +56,10 @@ class ClusterModel:
         self._undo = self._order.argsort()
         self._memory: dict[bytes, Data] = {}
 
-    def densities(self, labels: Int[Data, "n"], slots: int) -> Float[Data, "n slots"]:
-        """Each point's density under each cluster, fitted without it."""
+    def densities(
+        self, labels: Int[Data, "n"], slots: int, sized: bool = True
+    ) -> Float[Data, "n slots"]:
+        """Each point's density under each cluster, fitted without it; `sized` by its members."""
         xp, n = namespace(self._order), len(labels)
         capacity = xp.maximum(_CAPACITY * xp.sum(labels >= 0) // slots, _LEAST_CAPACITY)
         most = min(n, max(_CAPACITY * n // slots, _LEAST_CAPACITY))
@@ -67,8 +69,8 @@ class ClusterModel:
             used = member & (xp.cumsum(member[self._order]) <= capacity)[self._undo]
             return remembered(
                 self._memory,
-                xp.append(member, used),
-                lambda: xp.stack([view.held_out(member, used, most) for view in self._views]),
+                xp.append(xp.append(member, used), sized),
+                lambda: xp.stack([v.held_out(member, used, most, sized) for v in self._views]),
             )
 
         by_view = xp.moveaxis(each(one_cluster, xp.arange(slots, dtype=labels.dtype)), 0, 2)
@@ -88,7 +90,7 @@ class _View(NamedTuple):
         dimension = rows.any(axis=0).sum().clip(min=1).astype(rows.dtype)
         return cls(rows, squared_lengths(rows), dimension)
 
-    def held_out(self, member: Bool[Data, "n"], used: Bool[Data, "n"], most: int) -> Data:
+    def held_out(self, member: Mask, used: Mask, most: int, sized: bool) -> Float[Data, "n"]:
         """One cluster's densities. Leaving a point out is a rank-one update of S."""
         Y, squares, dimension = self
         xp, tiny = namespace(Y), float(np.finfo(Y.dtype).eps)
@@ -104,7 +106,8 @@ class _View(NamedTuple):
         without = xp.where(fitted, xp.maximum(1 - distance, tiny), 1)
         log_volume = 2 * xp.sum(xp.log(xp.diagonal(root))) + xp.log(without)
         others = present.sum().astype(Y.dtype) - present.astype(Y.dtype)
-        return density(distance / without, log_volume, xp.maximum(others, 0.5), dimension)
+        size = xp.maximum(others, 0.5) if sized else xp.ones_like(others)
+        return density(distance / without, log_volume, size, dimension)
 
 
 def assessed(densities: Float[Data, "n slots"], labels: Int[Data, "n"]) -> Assessed:

@@ -54,6 +54,7 @@ def compared(
     xp, method, terms = namespace(proposals), assessor.source.method, proposals.measures
     alike = agreement(proposals.labels, allowed.astype(np.float32), assessor.k)
     scores = score(terms, method, placed) + method.agreement * alike
+    scores += method.shortfall * terms["shortfall"]
     table = terms | {"agreement": alike}
     if len(assessor.sample) < proposals.labels.shape[1]:
         # A graph that holds only the scored points was cut to suit them, which flatters it.

@@ -70,11 +70,14 @@ def dissolve(
 def among_neighbors(
     model: ClusterModel, labels: Int[Data, "n"], k: int, average: Callable[[Data], Data]
 ) -> Int[Data, "n"]:
-    """Give each point the cluster that best explains its neighbourhood, wherever else that lies."""
+    """Give each point the cluster that best explains its neighbourhood, wherever else that lies.
+
+    The clusters' sizes are left out: counted once for each neighbour, they would feed the largest.
+    """
     xp, real = namespace(labels), model.seen.any(axis=0)
 
     def step(_: Scalar, old: Data) -> Data:
-        densities = average(xp.where(real[:, None], model.densities(old, k), 0))
+        densities = average(xp.where(real[:, None], model.densities(old, k, sized=False), 0))
         new = xp.where(real, densities.argmax(axis=1), -1).astype(np.int32)
         return xp.where(_used(new, k) == _used(old, k), new, old)
 

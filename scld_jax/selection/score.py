@@ -20,7 +20,7 @@ def measures(found: Assessed, slots: int, method: Method) -> dict[str, Data]:
 
     The mean `margin` alone favours splitting off a tiny tight cluster and merging two real ones.
     `balance`, 0 for equal sizes, resists that. `shortfall`, from 0 downwards, shows one weak
-    cluster; it is only reported.
+    cluster.
     """
     xp, members = namespace(found), memberships(found.labels, slots)
     sizes = members.sum(axis=0)
@@ -39,15 +39,15 @@ def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -
 
     Positions make neighbours agree at some cost in margin, so there it is a share of the best.
     """
-    xp, margin = namespace(terms, placed), terms["margin"]
-    if "coherence" in terms:
-        relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
-        # Halving the borders is worth something even where they are already few.
-        rarity = -_RARITY * xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
-        margin = xp.where(
-            placed, relative + method.coherence * (terms["coherence"] + rarity), margin
-        )
-    return margin + method.balance * terms["balance"]
+    xp, margin, balance = namespace(terms, placed), terms["margin"], terms["balance"]
+    plain = margin + method.balance * balance
+    if "coherence" not in terms:
+        return plain
+    relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
+    # Halving the borders is worth something even where they are already few.
+    coherence = terms["coherence"] - _RARITY * xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
+    eased = method.balance / method.placed_ease * balance
+    return xp.where(placed, relative + method.coherence * coherence + eased, plain)
 
 
 def first_best(scores: Float[Data, "m"]) -> Int[Data, ""]:
@@ -65,8 +65,9 @@ def votes_for(
     """
     xp, own = namespace(terms), {name: column * voters for name, column in terms.items()}
     scores = xp.where(voters, score(own, method, placed), -np.inf)
-    fit = xp.where(placed, 1, xp.maximum(own["margin"].max() / method.subspace_margin, 1))
-    weights = xp.exp((scores - scores.max()) * fit**2 / method.temperature).astype(np.float32)
+    fit = xp.maximum(own["margin"].max() / method.subspace_margin, 1)
+    temperature = method.temperature * xp.where(placed, method.placed_ease, 1 / fit**2)
+    weights = xp.exp((scores - scores.max()) / temperature).astype(np.float32)
     return weights / weights.sum()
 
 

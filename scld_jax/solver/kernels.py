@@ -14,6 +14,7 @@ Kernel = str | Callable[[Any, Any], Any]
 
 NAMES = ("linear", "rbf", "precomputed")
 _RBF_REACH = 0.25  # the kernel falls to 1/e at this share of the mean squared distance
+_CHUNK = 64  # rows whose kernel matrix is made for the sake of its diagonal
 
 
 def check_name(kernel: Kernel) -> None:
@@ -48,6 +49,12 @@ def between(kernel: Kernel, A: Data, B: Data, mask: Mask | None = None) -> Float
             f"{(A.shape[0], B.shape[0])}; got {np.shape(products)}."
         )
     return products
+
+
+def diagonal(kernel: Kernel, X: Any) -> Float[np.ndarray, "n"]:
+    """Each row's inner product with itself."""
+    parts = (X[start : start + _CHUNK] for start in range(0, X.shape[0], _CHUNK))
+    return np.concatenate([between(kernel, part, part).diagonal() for part in parts])
 
 
 def gram_or_points(X: Data, kernel: Kernel, mask: Mask | None) -> tuple[Data, bool]:
