@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
@@ -18,8 +18,10 @@ from scld_jax import penalties
 from scld_jax.fitting import stored
 from scld_jax.fitting.fit import Fit, fit
 from scld_jax.fitting.jobs import Jobs, jax_settings
+from scld_jax.fitting.known import Known, known_of, named, numbered
 from scld_jax.fitting.predictor import Assignment
 from scld_jax.fitting.settings import settings_for
+from scld_jax.fitting.suggestions import most_telling
 from scld_jax.fitting.validation import validated
 from scld_jax.graph.kinds import GraphOption
 from scld_jax.method import Method
@@ -69,7 +71,10 @@ class SCLD(ClusterMixin, BaseEstimator):
             scattering is then tried beside their pixels.
 
     Attributes:
-        labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for a row with no value.
+        labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for a row with no value. With `known`
+            labels they are the `names_` instead, and among text such a row has "".
+        names_: With `known` labels, each cluster's name, in the order of `bases_`; else None.
+        contradicted_: The rows whose known label their neighbours speak against.
         confidence_: (n,) from 0 to 1. It ranks the labels by trust; it is no probability.
         residuals_: (n,) each point's distance from its cluster's subspace, over its observed
             entries, in the units of X. With a kernel, this and `bases_` are in the kernel's space.
@@ -146,7 +151,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.method = method
         self.image_shape = image_shape
 
-    def fit(self, X: Any, y: Any = None, *, positions: Any = None) -> "SCLD":
+    def fit(self, X: Any, y: Any = None, *, positions: Any = None, known: Any = None) -> "SCLD":
         """Cluster the rows of X.
 
         Args:
@@ -155,6 +160,8 @@ class SCLD(ClusterMixin, BaseEstimator):
                 view lacks a point.
             y: Ignored.
             positions: Each point's time, (n,) or (n, 1), or its place, (n, 2), in any units.
+            known: (n,) the labels that you know, as numbers or text, and elsewhere −1, a missing
+                value or "". Those points keep them, and the clusters take their names.
 
         Returns:
             The fitted estimator.
@@ -163,7 +170,9 @@ class SCLD(ClusterMixin, BaseEstimator):
         n = X.shape[0]
         positions = None if positions is None else checks.positions(positions, n)
         spans = spans_of(self._layout["widths"]) if self._layout else []
-        settings = settings_for(self, X, spans, placed=positions is not None)
+        settings = settings_for(
+            self, X, spans, positions is not None, known_of(known, X, positions)
+        )
         if (
             settings.is_paper
             or settings.shard
@@ -177,21 +186,39 @@ class SCLD(ClusterMixin, BaseEstimator):
             print(f"Path: {path}, with {size} points in the search.", file=sys.stderr)
         with self._jobs() as jobs:
             result = fit(X, positions, self._seed(), settings, jobs)
-        self._keep(result)
+        self._keep(result, settings.known)
         for doubt in result.doubts:
             warnings.warn(doubt, ClusterWarning, stacklevel=2)
         return self
 
-    def predict(self, X: Any) -> Int[np.ndarray, "n"]:
+    def predict(self, X: Any) -> Shaped[np.ndarray, "n"]:
         """Assign new points by their features alone; positions play no part here.
 
         Args:
             X: (n, d), like the fitted points.
 
         Returns:
-            The cluster that explains each row best, or −1 for a row with no value.
+            The cluster that explains each row best, in the form of `labels_`.
         """
-        return np.asarray(self._assign(X).labels)
+        return named(np.asarray(self._assign(X).labels), self.names_)
+
+    def suggest(self, count: int = 10) -> Int[np.ndarray, "count"]:
+        """The fitted points that are most worth labelling next, to pass as `known`.
+
+        Args:
+            count: How many. There are fewer if the graph has no more that are unknown.
+
+        Returns:
+            Their rows, the best first.
+        """
+        check_is_fitted(self)
+        checks.counts(count=count)
+        if self.confidence_ is None:
+            raise ValueError("A model from version 0.1 has no confidence; fit it again.")
+        rows, places = self.landmarks_, self._graph_rows
+        graph, told = self._graph[places][:, places], np.isin(rows, self._known)
+        clusters, count = numbered(self.labels_, self.names_)[rows], min(count, np.sum(~told))
+        return rows[most_telling(graph, 1 - self.confidence_[rows], clusters, told, count)]
 
     def residuals(self, X: Any) -> Float[np.ndarray, "n"]:
         """How far new points lie from the subspaces.
@@ -255,12 +282,15 @@ class SCLD(ClusterMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(stored.upgraded(state))
 
-    def _keep(self, result: Fit) -> None:
+    def _keep(self, result: Fit, known: Known) -> None:
         for name in _ON_DEMAND:
             self.__dict__.pop(name, None)
         choice, subspaces = result.choice, result.predictor.subspaces
-        self.labels_, self.residuals_, self.confidence_ = result[:3]
         self.n_clusters_, self.cleaned_ = len(subspaces.offsets), result.cleaned
+        self.names_ = known.names_for(self.n_clusters_) if len(known.names) else None
+        self.labels_ = named(result.labels, self.names_)
+        self.residuals_, self.confidence_ = result.residuals, result.confidence
+        self._known, self.contradicted_ = known.rows, result.contradicted
         self.dimensions_ = np.bincount(subspaces.owners, minlength=self.n_clusters_)
         self.counts_, self.runners_up_ = result.counted.table, result.counted.runners_up
         self.graph_, self.rho_, self.reach_ = choice.graph, choice.rho, choice.reach
@@ -269,7 +299,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         inside = np.flatnonzero(choice.places >= 0)
         inside = inside[np.argsort(result.landmarks[inside])]
         self.landmarks_ = result.landmarks[inside]
-        self.path_ = "exact" if len(inside) == np.sum(self.labels_ >= 0) else "landmarks"
+        self.path_ = "exact" if len(inside) == np.sum(result.labels >= 0) else "landmarks"
         self._graph: Any = choice.matrix
         self._graph_rows = choice.places[inside]
         self.__dict__.update(stored.as_state(result.predictor))

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from scld_jax.support import checks
+from scld_jax.support.backend import matching
 from scld_jax.support.process import standard_promotion
 
 
@@ -78,7 +79,5 @@ def _codes(labels: Array, counted: Array) -> Int[Array, "n"]:
 
 
 def _unmatched_share(table: Int[Array, "rows columns"], n: Array | int) -> Float[Array, ""]:
-    import optax  # slow to import, and only traced labels need it
-
-    rows, columns = optax.assignment.hungarian_algorithm(-table.astype(float))
-    return (n - jnp.sum(table[rows, columns])).astype(float) / n
+    matched = table[jnp.arange(len(table)), matching(table.astype(float))]
+    return (n - jnp.sum(matched)).astype(float) / n

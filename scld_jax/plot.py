@@ -6,9 +6,11 @@ import matplotlib
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, to_rgba_array
+from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
 from scld_jax.estimator import SCLD
+from scld_jax.fitting.known import named, numbered
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.kinds import BLEND, name_of
 from scld_jax.graph.layout import layout
@@ -63,6 +65,22 @@ def _axes(model: SCLD, ax: Any) -> Any:
     return ax
 
 
+def _clusters(model: SCLD) -> np.ndarray:
+    return numbered(model.labels_, model.names_)
+
+
+def _names(model: SCLD) -> list[str]:
+    """A dollar sign would start a formula."""
+    names = named(np.arange(model.n_clusters_), model.names_)
+    return [str(name).replace("$", r"\$") for name in names]
+
+
+def _add_legend(model: SCLD, ax: Any) -> None:
+    if model.names_ is not None and model.n_clusters_ <= 20:
+        patches = [Patch(color=colour) for colour in _colours(model)[:-1]]
+        ax.legend(patches, _names(model), fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
 def _colours(model: SCLD) -> np.ndarray:
     """One for each cluster, and a last, clear one for the label −1."""
     k = model.n_clusters_
@@ -82,7 +100,7 @@ def affinity(model: SCLD, ax: Any = None) -> Any:
         The axes.
     """
     ax = _axes(model, ax)
-    order = np.argsort(model.labels_[model.landmarks_], kind="stable")
+    order = np.argsort(_clusters(model)[model.landmarks_], kind="stable")
     rows = model._graph_rows[order[:: -(-len(order) // _MOST_SHOWN)]]
     matrix = dense(model._graph[rows][:, rows])
     if hasattr(model._graph, "nnz") and (step := len(rows) // 200) > 1:
@@ -110,14 +128,16 @@ def embedding(model: SCLD, ax: Any = None) -> Any:
     Returns:
         The axes.
     """
-    ax, labels = _axes(model, ax), model.labels_[model.landmarks_]
+    ax, labels = _axes(model, ax), _clusters(model)[model.landmarks_]
     points = _flattened(model._graph, model.n_clusters_)[model._graph_rows]
     size = np.clip(6000 / len(points), 1.5, 25)
     ax.scatter(*points.T, s=size, c=_colours(model)[labels], linewidths=0)
     for cluster in np.unique(labels) if model.n_clusters_ <= 20 else ():
         box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.6, "lw": 0}
         middle = np.median(points[labels == cluster], axis=0)
-        ax.annotate(str(cluster), middle, xytext=(4, 4), textcoords="offset points", bbox=box)
+        ax.annotate(
+            _names(model)[cluster], middle, xytext=(4, 4), textcoords="offset points", bbox=box
+        )
     title = "Embedding" if model.path_ == "exact" else "Embedding of the landmarks"
     ax.set(title=title, xticks=[], yticks=[])
     return ax
@@ -240,7 +260,7 @@ def label_map(model: SCLD, positions: Any, ax: Any = None) -> Any:
     (rows, down), (columns, across) = (np.unique(axis, return_inverse=True) for axis in P.T)
     if len(rows) * len(columns) <= 20 * len(P):
         image = np.full((len(rows), len(columns)), -1)
-        image[down, across] = model.labels_
+        image[down, across] = _clusters(model)
         look = {
             "cmap": ListedColormap(_colours(model)[:-1]),
             "vmin": -0.5,
@@ -252,8 +272,9 @@ def label_map(model: SCLD, positions: Any, ax: Any = None) -> Any:
         else:
             ax.pcolormesh(columns, rows, np.ma.masked_less(image, 0), shading="nearest", **look)
     else:
-        ax.scatter(P[:, 1], P[:, 0], s=8, c=_colours(model)[model.labels_], linewidths=0)
+        ax.scatter(P[:, 1], P[:, 0], s=8, c=_colours(model)[_clusters(model)], linewidths=0)
     ax.yaxis.set_inverted(True)
+    _add_legend(model, ax)
     ax.set(title="Label map", aspect="equal")
     return ax
 
@@ -273,9 +294,11 @@ def timeline(model: SCLD, positions: Any = None, ax: Any = None) -> Any:
     times = checks.positions(np.arange(n) if positions is None else positions, n)
     if times.shape[1] != 1:
         raise ValueError("A timeline needs one time per point; for places, use label_map.")
-    colours = _colours(model)[model.labels_]
-    ax.vlines(times[:, 0], model.labels_ - 0.4, model.labels_ + 0.4, colors=colours)
+    colours = _colours(model)[_clusters(model)]
+    ax.vlines(times[:, 0], _clusters(model) - 0.4, _clusters(model) + 0.4, colors=colours)
     ax.yaxis.get_major_locator().set_params(integer=True)
+    if model.names_ is not None:
+        ax.set_yticks(range(model.n_clusters_), _names(model))
     ax.set(title="Timeline", xlabel="time", ylabel="cluster", ylim=(model.n_clusters_ - 0.4, -0.6))
     return ax
 
@@ -296,10 +319,11 @@ def tracks(model: SCLD, X: Any, ax: Any = None) -> Any:
         raise ValueError(
             f"X must be the {len(model.labels_)} fitted tracks, with an even number of columns."
         )
-    paths, colours = X.reshape(len(X), -1, 2), _colours(model)[model.labels_]
+    paths, colours = X.reshape(len(X), -1, 2), _colours(model)[_clusters(model)]
     ax.add_collection(LineCollection(list(paths), colors=colours, linewidths=0.6))
     last = paths[np.arange(len(X)), np.cumsum(~np.isnan(paths[:, :, 0]), axis=1).argmax(axis=1)]
     ax.scatter(*last.T, s=6, c=colours, linewidths=0, zorder=3)
     ax.yaxis.set_inverted(True)
+    _add_legend(model, ax)
     ax.set(title="Tracks", xlabel="x", ylabel="y", aspect="equal")
     return ax

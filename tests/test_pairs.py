@@ -41,6 +41,7 @@ OPTIONS = {
     "images": {"image_shape": (4, 8)},
     "views": {"convert": lambda X: [X[:, :20], 1e3 * X[:, 20:]]},
     "positions": {"positions": 1.7e9 + np.arange(120)},
+    "known": {"known": np.where(np.arange(120) % 20 == 0, np.arange(120) // 40, -1)},
     "sparse": {"convert": scipy.sparse.csr_array},
     "frame": {"convert": lambda X: pandas.DataFrame(np.float32(X))},
 }
@@ -72,13 +73,14 @@ REASONS = {pair: reason for reason, pairs in REFUSED.items() for pair in pairs}
 @pytest.mark.parametrize("pair", PAIRS, ids="+".join)
 def test_two_options_together(pair):
     settings = {"n_clusters": 3, "random_state": 0} | OPTIONS[pair[0]] | OPTIONS[pair[1]]
-    convert, positions = settings.pop("convert", np.asarray), settings.pop("positions", None)
+    convert = settings.pop("convert", np.asarray)
+    given = {name: settings.pop(name, None) for name in ("positions", "known")}
     old, new = X[np.arange(180) % 3 > 0], X[::3]
     if "missing" in pair:
         old = np.where(np.random.default_rng(2).random(old.shape) < 0.03, np.nan, old)
 
     def fitted(unit):
-        return SCLD(**settings).fit(convert(unit * old), positions=positions)
+        return SCLD(**settings).fit(convert(unit * old), **given)
 
     if pair in REASONS:
         with pytest.raises(ValueError, match=REASONS[pair]):
@@ -90,6 +92,7 @@ def test_two_options_together(pair):
     assert model.confidence_.min() >= 0 and model.confidence_.max() <= 1
     if "rbf" not in pair:  # its clusters are blobs, which lines through the origin are not
         assert clustering_error(TRUTH[::3], predicted) < 0.05
+        assert "known" not in pair or np.mean(TRUTH[::3] != predicted) < 0.05
     assert np.median(model.residuals(convert(JUNK))) > np.quantile(distances, 0.75)
     assert model.score(convert(JUNK)) < model.score(convert(new))
 

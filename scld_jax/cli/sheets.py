@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from scld_jax.fitting.known import named
 from scld_jax.support.arrays import dense
 
 _SURE, _UNSURE, _MOST_CLUSTERS = 10, 4, 20
@@ -14,8 +15,9 @@ def draw_sheets(
     figure: Any, model: Any, X: Any, shape: tuple[int, ...], transposed: bool = False
 ) -> None:
     """Two panels with a row for each cluster, or for the first 20."""
-    clusters = range(min(model.n_clusters_, _MOST_CLUSTERS))
-    members = [np.flatnonzero(model.labels_ == cluster) for cluster in clusters]
+    clusters = np.arange(min(model.n_clusters_, _MOST_CLUSTERS))
+    names = named(clusters, model.names_)
+    members = [np.flatnonzero(model.labels_ == name) for name in names]
     ranked = [rows[np.argsort(-model.confidence_[rows])] for rows in members]
     parts = {
         "most confident": (_SURE, [rows[:_SURE] for rows in ranked]),
@@ -30,7 +32,7 @@ def draw_sheets(
         axes.imshow(colour, cmap="gray")
         axes.set(title=title, xticks=[], yticks=[])
     panels[0].set_ylabel("cluster")
-    panels[0].set_yticks(len(strips[0]) * (np.array(clusters) + 0.5) - 0.5, clusters)
+    panels[0].set_yticks(len(strips[0]) * (clusters + 0.5) - 0.5, names, parse_math=False)
 
 
 def _strip(

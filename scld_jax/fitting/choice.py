@@ -8,15 +8,18 @@ from jaxtyping import Float, Int
 
 from scld_jax.fitting import diagnosis
 from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.known import Known
+from scld_jax.fitting.landmarks import Sample
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.graph.kinds import BLEND, GraphOption, name_of
 from scld_jax.graph.sparse import as_matrix
 from scld_jax.selection.candidates import Candidate, candidates
+from scld_jax.selection.guidance import guided
 from scld_jax.selection.search import Result, search
 from scld_jax.selection.source import rows_in
 from scld_jax.support.arrays import Matrix
-from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
+from scld_jax.support.labels import largest_for_unplaced, renumber, shared_by_copies
 
 _THREADED_FROM = 600
 _FAINT_SHARE = 0.01  # of the vote; a graph with less is left out of the blend's matrix
@@ -37,9 +40,8 @@ class Choice(NamedTuple):
 
 
 def choose(
-    spectra: Spectra, k: int, copies: np.ndarray, seed: int, settings: Settings, jobs: Jobs
+    spectra: Spectra, k: int, sample: Sample, seed: int, settings: Settings, jobs: Jobs
 ) -> Choice:
-    """`copies` names the first landmark that each is identical to."""
     source, rows, tried = spectra.source, np.asarray(spectra.data.rows), settings.candidates
     if "windows" in spectra.names:
         tried = candidates("windows", 0, settings.method, one_rho=bool(settings.rho))
@@ -55,12 +57,11 @@ def choose(
     members = rows_in(winner.graph, size, settings.everyone, settings.method)
     places = np.full(size, -1)
     places[members] = np.arange(len(members))
-    placed = largest_for_unplaced(result.labels[rows], np.ones(len(rows), bool), k)
-    labels = np.asarray(shared_by_copies(placed, copies, k, k))
+    labels, confidence = _labels(spectra, result, sample, settings.known, k)
     doubt = _doubt(spectra, result, tried[result.leader], members, labels.max() + 1, settings)
     return Choice(
         labels,
-        result.confidence[rows].astype(float),
+        confidence.astype(float),
         places[rows],
         _matrix(result, winner),
         winner.graph,
@@ -69,6 +70,21 @@ def choose(
         _scores(result, tried, source.places is not None),
         doubt,
     )
+
+
+def _labels(
+    spectra: Spectra, result: Result, sample: Sample, known: Known, k: int
+) -> tuple[Int[np.ndarray, "m"], Any]:
+    """With their confidence. Named clusters come first, and the others as they appear in X."""
+    rows, named, landmarks = spectra.data.rows, len(known.names), sample.landmarks
+    if named:
+        labels, confidence = guided(spectra.source, result, rows, known.clusters[landmarks], k)
+    else:
+        placed = largest_for_unplaced(result.labels[rows], np.ones(len(rows), bool), k)
+        labels, confidence = shared_by_copies(placed, sample.copies, k, k), result.confidence[rows]
+    order = np.argsort(landmarks)
+    in_order = renumber(np.append(np.arange(named), labels[order]), k)[named:]
+    return in_order[np.argsort(order)], confidence
 
 
 def _matrix(result: Result, winner: Candidate) -> Matrix:

@@ -22,19 +22,23 @@ class Count(NamedTuple):
 
 
 def count_of(spectra: Spectra, settings: Settings, jobs: Jobs) -> Count:
+    """At least the number of classes that the known labels name."""
     if settings.n_clusters:
         return Count(settings.n_clusters)
     distinct, n = int(spectra.source.real.sum()), len(spectra.data.rows)
-    if distinct <= min(settings.max_clusters, n // 2) or distinct < 6:
+    least, bound = max(len(settings.known.names), 1), settings.max_clusters
+    if distinct <= min(bound, n // 2) or distinct < 6:
         # Too few directions for a graph; if they are much repeated, they are the clusters.
         if 2 * distinct > n or spectra.rank <= 1:
-            return Count(1)
-        return Count(min(distinct - _opposites(spectra), settings.max_clusters))
-    most = min(max(int(_BEYOND * settings.max_clusters), 28), distinct // 3)
+            return Count(least)
+        return Count(max(min(distinct - _opposites(spectra), bound), least))
+    most = min(max(int(_BEYOND * bound), 28), distinct // 3)
+    if most < least:
+        return Count(least)
     typical = min(settings.method.typical_count, distinct // 3)
     table = count.evidence(weighted(spectra, typical, settings, jobs).source, most)
-    ranked = 1 + np.argsort(-table["score"][: settings.max_clusters].round(6), kind="stable")
-    doubt = diagnosis.count_doubt(table, ranked, settings.max_clusters)
+    ranked = least + np.argsort(-table["score"][least - 1 : bound].round(6), kind="stable")
+    doubt = diagnosis.count_doubt(table, ranked, bound)
     return Count(int(ranked[0]), table, tuple(ranked[1:3].tolist()), doubt)
 
 

@@ -91,3 +91,13 @@ def count_doubt(table: dict[str, np.ndarray], ranked: np.ndarray, max_clusters: 
             f"{' and '.join(close)}. Set n_clusters if you know it."
         )
     return None
+
+
+def label_doubt(rows: np.ndarray) -> str | None:
+    if not len(rows):
+        return None
+    listed = ", ".join(map(str, rows[:10])) + ", …" * (len(rows) > 10)
+    return (
+        f"{len(rows):,} of the known labels contradict their neighbours; they are kept, so check "
+        f"them. Their rows (counting from 0): {listed}."
+    )

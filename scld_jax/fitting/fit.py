@@ -13,6 +13,7 @@ from jaxtyping import Float, Int
 from scld_jax.fitting.choice import Choice, choose
 from scld_jax.fitting.cleaning import with_good_points_restored
 from scld_jax.fitting.counting import Count, count_of
+from scld_jax.fitting.diagnosis import label_doubt
 from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sample, sample_of
@@ -28,6 +29,7 @@ class Fit(NamedTuple):
     labels: Int[np.ndarray, "n"]
     residuals: Float[np.ndarray, "n"]
     confidence: Float[np.ndarray, "n"]
+    contradicted: Int[np.ndarray, "rows"]
     landmarks: Int[np.ndarray, "m"]
     counted: Count
     choice: Choice
@@ -45,19 +47,23 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
     k = counted.value
     spectra = placed(weighted(every_view, k, settings, jobs), k, sample, settings, jobs)
 
-    choice = choose(spectra, k, sample.copies, seed, settings, jobs)
+    choice = choose(spectra, k, sample, seed, settings, jobs)
 
-    taught = taught_by(sample, spectra, choice, k, jobs)
+    taught = taught_by(sample, spectra, choice, k, settings, jobs)
     subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
     predictor = Predictor(sample.rows.features, sample.cleaner, taught.models, subspaces)
     labels, margins, residuals = _labelled(predictor, sample, taught, settings, jobs)
 
+    confidence = confidence_of(labels, margins, sample.landmarks, choice, settings.known)
+    contradicted = np.flatnonzero((settings.known.clusters >= 0) & (confidence == 0))
     cleaned, shape = sample.rows.cleaned, settings.image_shape
     misread = shape_doubt(sample.batch.cleaned, shape) if shape else None
+    doubts = (*sample.doubts, misread, counted.doubt, choice.doubt, label_doubt(contradicted))
     return Fit(
         labels,
         residuals,
-        confidence_of(labels, margins, sample.landmarks, choice),
+        confidence,
+        contradicted,
         sample.landmarks,
         counted,
         choice,
@@ -66,7 +72,7 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         if settings.corruption == "points"
         else cleaned,
         {name: spectra.weight_of(name) for name in every_view.names},
-        [doubt for doubt in (*sample.doubts, misread, counted.doubt, choice.doubt) if doubt],
+        [doubt for doubt in doubts if doubt],
     )
 
 
@@ -103,4 +109,12 @@ def _labelled(
     found = predictor.assign(
         X, cleaned, jobs, shard=settings.shard, given=taught.settled, lengths=lengths
     )
-    return [np.asarray(part) for part in found]
+    labels, margins, residuals = map(np.array, found)
+    known = settings.known.clusters
+    if len(rows := np.flatnonzero((known >= 0) & (labels != known))):  # overruled by the model
+        some, own = (None if part is None else part[rows] for part in (cleaned, lengths))
+        again = predictor.assign(
+            X[rows], some, jobs, given=(known[rows], margins[rows]), lengths=own
+        )
+        labels[rows], residuals[rows] = again.labels, again.residuals
+    return [labels, margins, residuals]

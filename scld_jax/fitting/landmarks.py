@@ -50,12 +50,16 @@ def sample_of(
 ) -> Sample:
     tree = None if positions is None else tree_of(positions)
     sampler = _Sampler.of(X, seed, settings, jobs)
-    drawn = sampler.landmarks(settings.n_landmarks, tree)
+    drawn = sampler.union(sampler.landmarks(settings.n_landmarks, tree), settings.known.rows)
 
     cleaner, cleaned, doubts = clean_all(X, drawn, settings, jobs)
     plain = Rows(X, cleaned, Features())
     present = plain.present
     landmarks = drawn[present[drawn]]
+    if len(empty := settings.known.rows[~present[settings.known.rows]]):
+        raise ValueError(
+            f"Row {empty[0]} (counting from 0) has a known label but no value; make it unknown."
+        )
 
     given, points = plain.read(landmarks)
     usable, anchors = plain.usable, sampled_rows(len(landmarks), settings.method)
@@ -96,19 +100,19 @@ class _Sampler(NamedTuple):
         rows = self._draw(size)
         if tree is None or len(rows) == len(self.order):
             return rows
-        return self._union(rows[::2], neighborhoods.partners(tree, rows[::2]))
+        return self.union(rows[::2], neighborhoods.partners(tree, rows[::2]))
 
     def pupils(self, landmarks: Int[np.ndarray, "m"], points: Matrix) -> Int[np.ndarray, "more"]:
         """The landmarks, whose values are `points`, and as many more rows as are cheap to hold."""
         affordable = int(_PUPIL_ENTRIES * len(landmarks) / max(points.size, 1))
-        return self._union(landmarks, self._draw(min(_PUPILS, affordable)))
+        return self.union(landmarks, self._draw(min(_PUPILS, affordable)))
 
     def _draw(self, size: int) -> Int[np.ndarray, "size"]:
         if size >= len(self.order):
             return self.order
         return self.order[np.sort(self.rng.choice(len(self.order), size, replace=False))]
 
-    def _union(self, *parts: np.ndarray) -> Int[np.ndarray, "m"]:
+    def union(self, *parts: np.ndarray) -> Int[np.ndarray, "m"]:
         chosen = np.zeros(len(self.order), bool)
         chosen[np.concatenate(parts)] = True
         return self.order[chosen[self.order]]

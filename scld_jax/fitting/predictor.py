@@ -49,13 +49,13 @@ def _densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.nda
 
 
 def refitted(
-    models: list[ViewModel], batch: Batch, known: Int[np.ndarray, "m"], ridge: float, jobs: Jobs
+    models: list[ViewModel], batch: Batch, fixed: Int[np.ndarray, "m"], ridge: float, jobs: Jobs
 ) -> tuple[list[ViewModel], Int[np.ndarray, "m"]]:
-    """Label the points that are not `known`, and fit again. The known keep every cluster alive."""
-    parts = [Batch(*(form[i : i + _ROWS] for form in batch)) for i in range(0, len(known), _ROWS)]
+    """Label the points that are not `fixed`, and fit again. The fixed keep every cluster alive."""
+    parts = [Batch(*(form[i : i + _ROWS] for form in batch)) for i in range(0, len(fixed), _ROWS)]
     views = [np.vstack([model.rows(part, jobs) for part in parts]) for model in models]
     for _ in range(_REFITS):
-        labels = np.where(known >= 0, known, _densities(models, views).argmax(axis=1))
+        labels = np.where(fixed >= 0, fixed, _densities(models, views).argmax(axis=1))
         models = [
             model._replace(classifier=model.classifier.fitted(rows, labels, ridge, jobs))
             for model, rows in zip(models, views, strict=True)

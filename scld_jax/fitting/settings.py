@@ -9,6 +9,7 @@ import scipy.sparse
 
 from scld_jax import penalties
 from scld_jax.fitting.images import checked_shape
+from scld_jax.fitting.known import Known
 from scld_jax.graph.kinds import GraphOption
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
@@ -41,13 +42,14 @@ class Settings(NamedTuple):
     method: Method
     image_shape: tuple[int, int, int] | None
     spans: list[slice]  # of the columns, where X is several tables side by side
+    known: Known
 
     @property
     def is_paper(self) -> bool:
         return self.graph == "paper"
 
 
-def settings_for(model: Any, X: Any, spans: list[slice], placed: bool) -> Settings:
+def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Known) -> Settings:
     n = X.shape[0]
     checks.one_of("path", model.path, "auto", "exact", "landmarks")
     checks.one_of("missing", model.missing, "error", "complete")
@@ -58,6 +60,11 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool) -> Settin
     k = _auto_or_number("n_clusters", model.n_clusters, int)
     rho = _auto_or_number("rho", model.rho, float)
     checks.cluster_slots(k or 1, None, n)
+    if k and len(known.names) > k:
+        raise ValueError(
+            f"The known labels name {len(known.names)} classes, more than n_clusters={k}. Raise "
+            "n_clusters, or look for misspelt labels."
+        )
     _check_combinations(model, X, placed)
 
     graph, method = model.graph, method_of(model.method)
@@ -68,7 +75,13 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool) -> Settin
     tried = checked_candidates(
         graph, model.reach, method, placed=placed, one_rho=bool(rho), tracks=model.tracks
     )
-    m, asked = _landmarks(model, n, k, graph == "paper" or callable(graph))
+    m, asked = _landmarks(
+        model,
+        n,
+        k or max(model.max_clusters, len(known.names)),
+        k,
+        graph == "paper" or callable(graph),
+    )
     if m < n:  # landmarks are not each other's neighbours
         tried = tuple(candidate for candidate in tried if candidate.graph != "local")
         if not tried:
@@ -77,7 +90,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool) -> Settin
         penalty = bind(model.penalty)
     settings = Settings(
         n_clusters=k,
-        max_clusters=int(model.max_clusters),
+        max_clusters=max(int(model.max_clusters), len(known.names)),
         rho=rho,
         graph=graph,
         candidates=tried,
@@ -93,6 +106,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool) -> Settin
         method=method,
         image_shape=shape,
         spans=spans,
+        known=known,
     )
     _require_memory(X, settings)
     return settings
@@ -135,10 +149,10 @@ def _check_views(model: Any, images: bool, several: bool) -> None:
         raise ValueError(f"{subject} not go with {found[0]}; leave one of them out.")
 
 
-def _landmarks(model: Any, n: int, k: int | None, dense: bool) -> tuple[int, bool]:
+def _landmarks(model: Any, n: int, most: int, k: int | None, dense: bool) -> tuple[int, bool]:
     """How many points go into the search, and whether the user asked for that many."""
     asked = _auto_or_number("n_landmarks", model.n_landmarks, int)
-    m = asked or max(_LANDMARKS, _LANDMARKS_PER_CLUSTER * (k or model.max_clusters))
+    m = asked or max(_LANDMARKS, _LANDMARKS_PER_CLUSTER * most)
     limit = m * _EXACT_UP_TO if model.path == "auto" else m
     if model.path == "auto" and not asked and not dense:
         limit = max(limit, _NEIGHBORS_UP_TO)
@@ -162,7 +176,7 @@ def _auto_or_number(name: str, value: Any, kind: type) -> Any:
 
 
 def _require_memory(X: Any, settings: Settings) -> None:
-    (n, d), m = X.shape, settings.n_landmarks
+    (n, d), m = X.shape, min(settings.n_landmarks + len(settings.known.rows), X.shape[0])
     cleans = settings.complete or settings.corruption
     entries = X.nnz * m / n if scipy.sparse.issparse(X) and not cleans else m * d
     graph = 45 * (m if settings.everyone else len(sampled_rows(m, settings.method))) ** 2

@@ -50,7 +50,11 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     state = state | {"method": None, "image_shape": None}
     if "labels_" in state:
         whole, windows = state.pop("_classifier"), state.pop("_windows")
-        state |= {"_layout": None, "view_weights_": {"windows" if windows else "points": 1.0}}
+        state |= {"_layout": None, "names_": None, "contradicted_": np.empty(0, int)}
+        state |= {
+            "_known": np.empty(0, int),
+            "view_weights_": {"windows" if windows else "points": 1.0},
+        }
         state["_views"] = [
             ("whole", {}, FALLBACK if windows else 1.0, whole),
             *(("window", window, 1.0, classifier) for window, classifier in windows),

@@ -9,12 +9,13 @@ from scld_jax.fitting import neighborhoods
 from scld_jax.fitting.choice import Choice
 from scld_jax.fitting.classifier import best_of
 from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.known import Known
 from scld_jax.fitting.landmarks import Sample
 from scld_jax.fitting.predictor import ViewModel, densities_of, refitted
 from scld_jax.fitting.rows import map_blocks
+from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.fitting.views import Batch
-from scld_jax.support.labels import renumber
 
 
 class Taught(NamedTuple):
@@ -26,34 +27,29 @@ class Taught(NamedTuple):
     settled: tuple[np.ndarray, np.ndarray] | None  # all the labels and margins, if already known
 
 
-def taught_by(sample: Sample, spectra: Spectra, choice: Choice, k: int, jobs: Jobs) -> Taught:
-    labels, ridge = _numbered_by_row(choice.labels, sample.landmarks), spectra.source.method.ridge
-    first = Taught(spectra.models(labels, k, jobs), sample.batch, labels, None)
+def taught_by(
+    sample: Sample, spectra: Spectra, choice: Choice, k: int, settings: Settings, jobs: Jobs
+) -> Taught:
+    first = Taught(spectra.models(choice.labels, k, jobs), sample.batch, choice.labels, None)
     beyond = _beyond_graph if sample.is_everything else _beyond_sample
-    return beyond(first, sample, choice, ridge, jobs)
-
-
-def _numbered_by_row(labels: Int[np.ndarray, "m"], rows: np.ndarray) -> Int[np.ndarray, "m"]:
-    """The clusters of these rows, numbered in the order in which they appear in X."""
-    order = np.argsort(rows)
-    return np.asarray(renumber(labels[order], int(labels.max()) + 1))[np.argsort(order)]
+    return beyond(first, sample, choice, settings, jobs)
 
 
 def _beyond_graph(
-    first: Taught, sample: Sample, choice: Choice, ridge: float, jobs: Jobs
+    first: Taught, sample: Sample, choice: Choice, settings: Settings, jobs: Jobs
 ) -> Taught:
     """All the points were searched, but a dense graph may have held only some of them."""
     (models, batch, labels, _), n = first, len(sample.rows.present)
     if (choice.places < 0).any() and not choice.reach:
         # Refitting is a surer guide to the others than the search's guess.
-        models, labels = refitted(
-            models, batch, np.where(choice.places >= 0, labels, -1), ridge, jobs
-        )
+        fixed = (choice.places >= 0) | (settings.known.clusters[sample.landmarks] >= 0)
+        ridge = settings.method.ridge
+        models, labels = refitted(models, batch, np.where(fixed, labels, -1), ridge, jobs)
     return Taught(models, batch, labels, (_in_rows(labels, sample.landmarks, n), np.zeros(n)))
 
 
 def _beyond_sample(
-    first: Taught, sample: Sample, choice: Choice, ridge: float, jobs: Jobs
+    first: Taught, sample: Sample, choice: Choice, settings: Settings, jobs: Jobs
 ) -> Taught:
     """Refit on more points. With a reach, no row can tell its label alone, so label them all."""
     rows, present = sample.rows, sample.rows.present
@@ -69,24 +65,24 @@ def _beyond_sample(
         labels, margins = best_of(smooth(np.nan_to_num(map_blocks(one_block, rows.X, jobs))))
         return np.where(present, labels, -1), np.asarray(margins)
 
-    known = by_neighborhood(first.models, first.labels)[0] if smooth else np.full(len(present), -1)
-    known[sample.landmarks] = first.labels
-    batch = rows.batch(sample.pupils)
-    models, labels = refitted(first.models, batch, known[sample.pupils], ridge, jobs)
+    fixed = by_neighborhood(first.models, first.labels)[0] if smooth else np.full(len(present), -1)
+    fixed[sample.landmarks] = first.labels
+    batch, ridge = rows.batch(sample.pupils), settings.method.ridge
+    models, labels = refitted(first.models, batch, fixed[sample.pupils], ridge, jobs)
     return Taught(models, batch, labels, by_neighborhood(models, labels) if smooth else None)
 
 
 def confidence_of(
-    labels: np.ndarray, margins: np.ndarray, landmarks: np.ndarray, choice: Choice
+    labels: np.ndarray, margins: np.ndarray, landmarks: np.ndarray, choice: Choice, known: Known
 ) -> Float[np.ndarray, "n"]:
     """A streamed point has only a margin. It gets the confidence of the same rank among the
     landmarks', so that the scale is the same on both paths."""
-    real = labels >= 0
+    real, own = labels >= 0, _in_rows(choice.confidence, landmarks, len(labels))
     if len(landmarks) == real.sum():
-        return np.where(real, _in_rows(choice.confidence, landmarks, len(labels)), 0)
-    finite = np.nan_to_num(np.where(real, margins, 0))
+        return np.where(real, own, 0)
+    finite, usual = np.nan_to_num(np.where(real, margins, 0)), np.sort(choice.confidence)
     levels = np.quantile(finite[real], np.linspace(0, 1, len(landmarks)))
-    return np.where(real, np.interp(finite, levels, np.sort(choice.confidence)), 0)
+    return np.where(known.clusters >= 0, own, real * np.interp(finite, levels, usual))
 
 
 def _in_rows(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarray:

@@ -38,6 +38,9 @@ class Result(NamedTuple):
     shares: Float[Data, "graphs"]  # of the vote
     eigenvalues: Float[Data, "k+1"]  # the leader's
     graphs: list[Graph] | None  # a traced search does not keep them
+    partitions: Int[Data, "cuts n"]
+    credit: Float[Data, "cuts"]  # half equal among those in the running, and half by their votes
+    placed: Bool[Data, ""]  # the positions counted
 
 
 def search(
@@ -96,7 +99,8 @@ def search(
     )
 
     margins = assessor.whole.assess(labels, k).margins
-    trust = confidence(margins, support(labels, partitions, allowed[owners].astype(np.float32), k))
+    running = allowed[owners].astype(np.float32)
+    trust = confidence(margins, support(labels, partitions, running, k))
     shares = votes @ memberships(xp.asarray(owners), len(tried))
     best = xp.where(blended, len(tried) + placed * (len(blends) - 1), leader)
     return Result(
@@ -110,6 +114,9 @@ def search(
         shares,
         cuts.eigenvalues[leader],
         graphs,
+        partitions,
+        (running / running.sum() + votes) / 2,
+        placed,
     )
 
 

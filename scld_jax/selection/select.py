@@ -15,6 +15,7 @@ from scld_jax.graph.positions import Nearby, Places, nearby
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
 from scld_jax.selection.factoring import Table, factored, sorting_keys
+from scld_jax.selection.guidance import guided
 from scld_jax.selection.search import search
 from scld_jax.selection.source import Source
 from scld_jax.selection.weights import by_structure
@@ -40,11 +41,13 @@ class Selection(NamedTuple):
     """What `select` returns.
 
     Attributes:
-        labels: From 0. Padding gets −1, and so does every point of a failed problem.
+        labels: From 0; known points keep theirs. Padding gets −1, and so does every point of a
+            failed problem.
         rho: The chosen ρ, which is for points of unit length unless the graph is "paper".
         scores: Each candidate's score; the highest wins. One that was out of the running has −∞.
         status: A `Status`.
-        confidence: How far to trust each label, from 0 to 1.
+        confidence: How far to trust each label, from 0 to 1. A known label has 1, or 0 if its
+            neighbours contradict it.
         best: The winner's place among the candidates.
         rhos: Each candidate's ρ.
         reaches: Each candidate's reach over the positions; 0 for none.
@@ -80,6 +83,7 @@ def select(
     reach: int | str = "auto",
     mask: Mask | None = None,
     method: Method | None = None,
+    known: Any = None,
 ) -> Selection:
     """Cluster without a ρ to tune: cut several graphs, and let the partitions vote.
 
@@ -99,6 +103,7 @@ def select(
         reach: How many of the nearest points by position inform each one; 0 for none.
         mask: (n,), False for rows that are padding.
         method: The method's numbers, if they are not to be the defaults.
+        known: (n,) each point's cluster, below `n_clusters`, or −1 or NaN where it is unknown.
 
     Returns:
         The labels, the chosen ρ, every candidate's score, and a status.
@@ -121,7 +126,8 @@ def select(
     plan = _Plan(k, candidates, settings, bool(affine), kernel == "precomputed")
     # A user's graph is traced anew, since it may close over values that have changed.
     run = jax.jit(partial(_select), static_argnames="plan") if callable(graph) else _compiled
-    result = run(key, views, data if is_gram else None, bound, near, mask, plan)
+    told = None if known is None else _checked_known(known, views, k, mask, near is not None)
+    result = run(key, views, data if is_gram else None, bound, near, mask, told, plan)
     raise_if_non_finite(result.status, views[0], mask, bound)
     return result
 
@@ -140,6 +146,27 @@ def _checked_views(X: Any, mask: Mask | None, graph: GraphOption, kernel: Kernel
     for number, view in enumerate(filled):
         checks.finite(f"X[{number}]", view, mask)
     return list(filled)
+
+
+def _checked_known(known: Any, views: list[Data], k: int, mask: Mask | None, placed: bool) -> Data:
+    """Under `jit`, a label that is out of range makes the problem fail instead."""
+    xp = np if checks.known((known, mask)) else jnp
+    given = xp.asarray(known)
+    checks.known_labels_fit(given.shape, len(views[0]))
+    if given.dtype.kind not in "biuf":
+        raise ValueError("select takes known labels as numbers from 0; SCLD takes any names.")
+    absent = xp.isnan(given) if mask is None else xp.isnan(given) | ~xp.asarray(mask)
+    told = xp.where(absent, -1, given)
+    told = xp.where((told % 1 == 0) & (told >= -1) & (told < k), told, k).astype(np.int32)
+    if xp is np and (told == k).any():
+        raise ValueError(
+            f"known[{told.argmax()}] is {given[told.argmax()]}, but {k} clusters are numbered from "
+            f"0 to {k - 1}, with -1 for unknown. Renumber the labels, or raise n_clusters."
+        )
+    if xp is np and not placed and checks.known(views):
+        rows = np.flatnonzero(told >= 0)
+        checks.copies_agree(np.hstack([np.asarray(view)[rows] for view in views]), rows, told)
+    return told
 
 
 def _nearby(positions: Any, reach: int, n: int, mask: Mask | None) -> Nearby:
@@ -171,6 +198,7 @@ def _select(
     penalty: Penalty,
     near: Nearby | None,
     mask: Mask | None,
+    known: Array | None,
     plan: _Plan,
 ) -> Selection:
     k, candidates, is_paper = plan.k, plan.candidates, plan.candidates[0].graph == "paper"
@@ -194,19 +222,27 @@ def _select(
     curve, equal = GainCurve.of(penalty), jnp.full(len(views), 1 / len(views), jnp.float32)
     source = Source(data.spectra, equal, penalty, curve, plan.method, places)
     weights = by_structure(source, k) if len(views) > 1 else equal
-    found = search(key, source._replace(weights=weights), k, candidates)
+    source = source._replace(weights=weights)
+    found = search(key, source, k, candidates)
 
-    labels = largest_for_unplaced(found.labels[rows], real, k)
+    labels = shared_by_copies(largest_for_unplaced(found.labels[rows], real, k), copies, k, k)
+    trust, invalid = found.confidence[rows], real.sum() < k
+    if known is not None:
+        told = guided(source, found, rows, known, k)
+        labels, trust = jax.tree.map(
+            partial(jnp.where, (known >= 0).any()), (*told,), (labels, trust)
+        )
+        invalid |= (known == k).any()
     finite &= jnp.isfinite(curve.logits).all() & jnp.isfinite(found.eigenvalues).all()
     status = jnp.where(finite, Status.CONVERGED, Status.NON_FINITE)
-    status = jnp.where(real.sum() < k, Status.INVALID_PARAMETER, status).astype(jnp.int32)
+    status = jnp.where(invalid, Status.INVALID_PARAMETER, status).astype(jnp.int32)
     sound = status == Status.CONVERGED
     return Selection(
-        jnp.where(sound, shared_by_copies(labels, copies, k, k), -1),
+        jnp.where(sound & real, labels, -1),
         jnp.where(sound, found.rhos[found.best], jnp.nan),
         jnp.where(sound, found.scores["score"], jnp.nan),
         status,
-        jnp.where(sound & real, found.confidence[rows], 0),
+        jnp.where(sound & real, trust, 0),
         jnp.asarray(found.best),
         jnp.asarray(found.rhos),
         jnp.array([candidate.reach for candidate in candidates]),

@@ -235,6 +235,18 @@ def largest(values: Any, count: int) -> tuple[Any, Any]:
     return values[rows, columns], columns
 
 
+def matching(scores: Any) -> Any:
+    """For each row of a square table its own column, so that the total score is highest."""
+    if namespace(scores) is np:
+        from scipy.optimize import linear_sum_assignment
+
+        return linear_sum_assignment(scores, maximize=True)[1]
+    import optax  # slow to import
+
+    rows, columns = optax.assignment.hungarian_algorithm(-scores)
+    return columns[jnp.argsort(rows)]
+
+
 def inverse_triangular(lower: Any) -> Any:
     if namespace(lower) is jnp:
         eye = jnp.eye(len(lower), dtype=lower.dtype)

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from scld_jax.support.backend import first_copies
 from scld_jax.support.process import require_jax
 from scld_jax.support.times import as_numbers
 
@@ -195,3 +196,21 @@ def cluster_slots(n_clusters: Any, max_clusters: int | None, n: int, mask: Any =
         if n_clusters > slots:
             raise ValueError(f"n_clusters={n_clusters} is more than max_clusters={slots}.")
     return min(int(slots), n)
+
+
+def known_labels_fit(shape: tuple[int, ...], n: int) -> None:
+    if shape != (n,):
+        raise ValueError(
+            f"known must have one entry for each of the {n:,} points, with -1 or a missing value "
+            f"where the label is unknown; got shape {shape}."
+        )
+
+
+def copies_agree(values: Any, rows: np.ndarray, labels: np.ndarray) -> None:
+    """`values` are those `rows` of X that have known `labels`."""
+    first = rows[first_copies(values)]
+    if len(clashes := np.flatnonzero(labels[first] != labels[rows])):
+        raise ValueError(
+            f"Rows {first[clashes[0]]} and {rows[clashes[0]]} (counting from 0) are identical, but "
+            "have different known labels. Mend one of the labels, or make it unknown."
+        )
