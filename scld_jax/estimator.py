@@ -22,7 +22,7 @@ from scld_jax.fitting.known import Known, known_of, named, numbered
 from scld_jax.fitting.predictor import Assignment
 from scld_jax.fitting.settings import settings_for
 from scld_jax.fitting.suggestions import most_telling
-from scld_jax.fitting.validation import validated
+from scld_jax.fitting.validation import as_tracks, validated
 from scld_jax.graph.kinds import GraphOption
 from scld_jax.method import Method
 from scld_jax.solver.kernels import Kernel
@@ -48,9 +48,9 @@ class SCLD(ClusterMixin, BaseEstimator):
             positions, tracks, images or several views it sets the label-free method's ρ instead.
         affine: Let the subspaces miss the origin.
         random_state: Seeds the landmarks and the paper's k-means. Nothing else is random.
-        graph: "auto"; one of "blend", "paper", "dense", "sharp", "neighbors", "centred", "local"
-            and "windows"; or a function from a `Solution` to an (n, n) affinity. "paper" takes X
-            as given, and the others scale the points to unit length.
+        graph: "auto"; one of "blend", "paper", "dense", "sharp", "neighbors", "centred", "local",
+            "windows" and "epipolar"; or a function from a `Solution` to an (n, n) affinity.
+            "paper" takes X as given, and the others scale the points to unit length.
         max_clusters: The bound for `n_clusters="auto"`.
         path: "exact" puts every point in every graph. "landmarks" puts in a random sample and
             streams the rest, so X may be a memory map. "auto" takes landmarks beyond 20,000 points,
@@ -65,7 +65,9 @@ class SCLD(ClusterMixin, BaseEstimator):
             `predict` takes each new point's inner products with the fitted ones.
         reach: With `positions`, how many of the nearest points inform each one: a number, 0 for
             none, or "auto".
-        tracks: The rows are point tracks x1, y1, x2, y2, …, with NaN where a point is unseen.
+        tracks: X is point tracks, with NaN where a point is unseen: rows x1, y1, x2, y2, …, an
+            array of (tracks, frames, 2) or (frames, tracks, 2), or a DataFrame of frame, id, x and
+            y, whose tracks are then labelled in the order of their ids.
         method: The label-free method's numbers, if they are not to be the defaults.
         image_shape: The rows are images of this (height, width), with any colours last. Their
             scattering is then tried beside their pixels.
@@ -151,7 +153,15 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.method = method
         self.image_shape = image_shape
 
-    def fit(self, X: Any, y: Any = None, *, positions: Any = None, known: Any = None) -> "SCLD":
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        positions: Any = None,
+        known: Any = None,
+        visible: Any = None,
+    ) -> "SCLD":
         """Cluster the rows of X.
 
         Args:
@@ -162,10 +172,14 @@ class SCLD(ClusterMixin, BaseEstimator):
             positions: Each point's time, (n,) or (n, 1), or its place, (n, 2), in any units.
             known: (n,) the labels that you know, as numbers or text, and elsewhere −1, a missing
                 value or "". Those points keep them, and the clusters take their names.
+            visible: With `tracks`, whether each point is seen in each frame, or its probability.
 
         Returns:
             The fitted estimator.
         """
+        if visible is not None and not self.tracks:
+            raise ValueError("visible is for point tracks; set tracks=True.")
+        X, misread = as_tracks(X, visible, None) if self.tracks else (X, None)
         X = validated(self, X, reset=True)
         n = X.shape[0]
         positions = None if positions is None else checks.positions(positions, n)
@@ -187,7 +201,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         with self._jobs() as jobs:
             result = fit(X, positions, self._seed(), settings, jobs)
         self._keep(result, settings.known)
-        for doubt in result.doubts:
+        for doubt in filter(None, [misread, *result.doubts]):
             warnings.warn(doubt, ClusterWarning, stacklevel=2)
         return self
 
@@ -336,6 +350,7 @@ class SCLD(ClusterMixin, BaseEstimator):
     @contextlib.contextmanager
     def _new_rows(self, X: Any) -> Iterator[tuple[Any, ...]]:
         check_is_fitted(self)
+        X = as_tracks(X, None, self.n_features_in_)[0] if self.tracks else X
         X, predictor = validated(self, X, reset=False), stored.as_predictor(self.__dict__)
         with self._jobs() as jobs:
             complete = self.missing == "complete" or self.tracks

@@ -26,6 +26,7 @@ class Method:
         unsigned_dimensions: Where those of neighbours by |cos| are built.
         dense_dimensions: Where the dense graphs, cos⁴, are built.
         window_dimensions: Where the graphs of a track's windows are built.
+        epipolar_dimensions: Where those of the windows' products are built.
         most_dimensions: This many must fit in the data's rank, or all are lowered to suit. The
             cluster model sees twice as many eigenvectors.
         width: The eigenvectors that go into a graph, per cluster. The rest are mostly noise.
@@ -80,7 +81,8 @@ class Method:
     centred_dimensions: tuple[float, ...] = (0, 1, 2.5)
     unsigned_dimensions: tuple[float, ...] = (7,)
     dense_dimensions: tuple[float, ...] = (3, 9)
-    window_dimensions: tuple[float, ...] = (4, 4.4, 4.9, 5.4)
+    window_dimensions: tuple[float, ...] = (2.5, 4, 5.5)
+    epipolar_dimensions: tuple[float, ...] = (4.5, 5.4)
     most_dimensions: float = 12
     width: int = 32
     degree: float = 2.5

@@ -50,6 +50,7 @@ _LOOKS = {  # a colour of Okabe and Ito's, and a marker
     "sharp": ("#D55E00", "s"),
     "paper": ("#CC79A7", "D"),
     "windows": ("#000000", "X"),
+    "epipolar": ("#E69F00", "X"),
     "own": ("#555555", "*"),
     BLEND: ("#D55E00", "h"),
 }

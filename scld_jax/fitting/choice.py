@@ -43,7 +43,7 @@ def choose(
     spectra: Spectra, k: int, sample: Sample, seed: int, settings: Settings, jobs: Jobs
 ) -> Choice:
     source, rows, tried = spectra.source, np.asarray(spectra.data.rows), settings.candidates
-    if "windows" in spectra.names:
+    if "windows" in spectra.names and settings.graph == "auto":
         tried = candidates("windows", 0, settings.method, one_rho=bool(settings.rho))
     key = jax.random.key(seed) if settings.is_paper else None  # no other graph needs JAX
     # JAX, a user's function and small arrays gain nothing from threads.

@@ -9,6 +9,7 @@ from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.subspaces import Subspaces, projections
+from scld_jax.fitting.tracks import bridged
 from scld_jax.selection.source import sampled_rows
 from scld_jax.solver import robust
 from scld_jax.solver.gains import GainCurve
@@ -196,22 +197,48 @@ def clean_all(
     present = ~np.isnan(points).all(axis=1)
     if present.sum() < max(settings.n_clusters or 0, 2):
         raise ValueError(f"Only {present.sum()} rows of X have a value, too few to cluster.")
-    taught = points[present]
-    if settings.tracks:  # a frame that sees no track at all is of no use, but is no mistake
-        taught = np.where(np.isnan(taught).all(axis=0), 0, taught)
-    cleaner, some, doubt = fit_cleaner(
-        taught, settings.affine, settings.corruption, settings.tracks
-    )
-    whole = len(rows) == X.shape[0]
-    cleaned = np.full(X.shape, np.nan) if whole else clean_rows(cleaner, X, settings.complete, jobs)
-    cleaned[rows[present]] = some
-    doubts = [doubt] if doubt and not settings.tracks else []  # tracks can do without it
+    if settings.is_bridged:
+        cleaner, cleaned, doubts = None, bridge_rows(X, jobs), []
+    else:
+        cleaner, cleaned, doubts = _cleaned_by(X, rows[present], points[present], settings, jobs)
     if len(empty := np.flatnonzero(np.isnan(cleaned[:, 0]))):
         doubts.append(
             f"{len(empty):,} of the rows have no value, and are labelled -1. The first is row "
             f"{empty[0]} (counting from 0)."
         )
     return cleaner, cleaned, doubts
+
+
+def _cleaned_by(
+    X: Any, rows: np.ndarray, points: np.ndarray, settings: Settings, jobs: Jobs
+) -> tuple[Cleaner, Float[np.ndarray, "n d"], list[str]]:
+    """What these `rows` of X, which are the `points`, teach."""
+    if settings.tracks:  # a frame that sees no track at all is no mistake
+        points = np.where(np.isnan(points).all(axis=0), bridged(points), points)
+    cleaner, some, doubt = fit_cleaner(
+        points, settings.affine, settings.corruption, settings.tracks
+    )
+    whole = len(rows) == X.shape[0]
+    cleaned = np.empty(X.shape) if whole else clean_rows(cleaner, X, settings.complete, jobs)
+    cleaned[rows] = some
+    return cleaner, cleaned, [doubt] if doubt and not settings.tracks else []
+
+
+def bridge_rows(X: Any, jobs: Jobs) -> Float[np.ndarray, "n d"]:
+    def one_block(_: Any, part: slice) -> np.ndarray:
+        return bridged(dense(take_finite(X, np.arange(X.shape[0])[part], nan=True)))
+
+    return map_blocks(one_block, X, jobs)
+
+
+def with_gaps_filled(
+    X: Any, subspaces: Subspaces, labels: np.ndarray, jobs: Jobs
+) -> Float[np.ndarray, "n d"]:
+    def one_block(block: Any, part: slice) -> np.ndarray:
+        given = dense(block)
+        return np.where(np.isnan(given), projections(subspaces, given, labels[part]), given)
+
+    return map_blocks(one_block, X, jobs)
 
 
 def with_good_points_restored(

@@ -11,18 +11,21 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.fitting.choice import Choice, choose
-from scld_jax.fitting.cleaning import with_good_points_restored
+from scld_jax.fitting.cleaning import with_gaps_filled, with_good_points_restored
 from scld_jax.fitting.counting import Count, count_of
 from scld_jax.fitting.diagnosis import label_doubt
 from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sample, sample_of
+from scld_jax.fitting.motions import fit_motions
 from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import placed, spectra_of, weighted
-from scld_jax.fitting.subspaces import Subspaces, fit_subspaces, direct_sum
+from scld_jax.fitting.subspaces import Subspaces, direct_sum, fit_subspaces
 from scld_jax.fitting.teaching import Taught, confidence_of, taught_by
+from scld_jax.fitting.tracks import track_doubts
 from scld_jax.support import sharding
+from scld_jax.support.arrays import dense
 
 
 class Fit(NamedTuple):
@@ -52,13 +55,18 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
     taught = taught_by(sample, spectra, choice, k, settings, jobs)
     subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
     predictor = Predictor(sample.rows.features, sample.cleaner, taught.models, subspaces)
-    labels, margins, residuals = _labelled(predictor, sample, taught, settings, jobs)
+    labels, margins, residuals = found = _labelled(predictor, sample, taught, settings, jobs)
 
     confidence = confidence_of(labels, margins, sample.landmarks, choice, settings.known)
     contradicted = np.flatnonzero((settings.known.clusters >= 0) & (confidence == 0))
-    cleaned, shape = sample.rows.cleaned, settings.image_shape
-    misread = shape_doubt(sample.batch.cleaned, shape) if shape else None
-    doubts = (*sample.doubts, misread, counted.doubt, choice.doubt, label_doubt(contradicted))
+    doubts = [
+        *sample.doubts,
+        shape_doubt(sample.batch.cleaned, settings.image_shape) if settings.image_shape else None,
+        *(track_doubts(dense(sample.batch.given), choice.labels) if settings.tracks else ()),
+        counted.doubt,
+        choice.doubt,
+        label_doubt(contradicted),
+    ]
     return Fit(
         labels,
         residuals,
@@ -68,9 +76,7 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         counted,
         choice,
         predictor,
-        with_good_points_restored(X, subspaces, labels, residuals, jobs)
-        if settings.corruption == "points"
-        else cleaned,
+        _cleaned(sample, subspaces, found, settings, jobs),
         {name: spectra.weight_of(name) for name in every_view.names},
         [doubt for doubt in doubts if doubt],
     )
@@ -86,6 +92,8 @@ def _subspaces(
         return direct_sum(
             [fit_one(table, rank=min(table.shape)) for table in tables if table.shape[1]]
         )
+    if settings.is_bridged:
+        return fit_motions(dense(features(given)), taught.labels, jobs)
     return fit_subspaces(
         features(given) if cleaner else points,
         taught.labels,
@@ -95,6 +103,17 @@ def _subspaces(
         threshold=cleaner.threshold if cleaner else 0.0,
         jobs=jobs,
     )
+
+
+def _cleaned(
+    sample: Sample, subspaces: Subspaces, found: list[np.ndarray], settings: Settings, jobs: Jobs
+) -> Float[np.ndarray, "n d"] | None:
+    X, (labels, _, residuals) = sample.rows.X, found
+    if settings.corruption == "points":
+        return with_good_points_restored(X, subspaces, labels, residuals, jobs)
+    if settings.is_bridged:
+        return with_gaps_filled(X, subspaces, labels, jobs)
+    return sample.rows.cleaned
 
 
 def _labelled(

@@ -7,7 +7,7 @@ import scipy.sparse
 from jaxtyping import Float, Int
 
 from scld_jax.fitting.classifier import Classifier, best_of
-from scld_jax.fitting.cleaning import Cleaner, clean_rows
+from scld_jax.fitting.cleaning import Cleaner, bridge_rows, clean_rows
 from scld_jax.fitting.features import Features
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import map_blocks, map_sharded, take_finite
@@ -76,7 +76,9 @@ class Predictor(NamedTuple):
     subspaces: Subspaces
 
     def cleaned(self, X: Any, complete: bool, jobs: Jobs) -> Float[np.ndarray, "n d"] | None:
-        return clean_rows(self.cleaner, X, complete, jobs) if self.cleaner else None
+        if self.cleaner:
+            return clean_rows(self.cleaner, X, complete, jobs)
+        return bridge_rows(X, jobs) if complete else None  # only tracks have gaps but no cleaner
 
     def assign(
         self,

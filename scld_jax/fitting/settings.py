@@ -48,6 +48,15 @@ class Settings(NamedTuple):
     def is_paper(self) -> bool:
         return self.graph == "paper"
 
+    @property
+    def in_windows(self) -> bool:
+        return self.tracks and not self.is_paper
+
+    @property
+    def is_bridged(self) -> bool:
+        """Windows need no completed tracks, so the gaps are merely bridged."""
+        return self.in_windows and not self.corruption
+
 
 def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Known) -> Settings:
     n = X.shape[0]

@@ -27,7 +27,6 @@ _FULL_UP_TO = 3072  # with more points and more features than this, only the top
 _THREADED_FROM = 700
 _FAIRLY_FULL = 0.05  # from this share of entries, a dense product is the quicker
 _TOP, _TOP_PER_CLUSTER = 256, 8
-_MOTIONS_IN_A_WINDOW = 2  # its few features have no room for more
 
 
 class Spectra(NamedTuple):
@@ -75,9 +74,16 @@ def spectra_of(sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
         factor=lambda points, _: _spectrum(points, settings, jobs),
     )
     spectra = [_ready_to_cut(spectrum, sample.share, settings) for spectrum in data.spectra]
-    room = _MOTIONS_IN_A_WINDOW if "windows" in names else None
     equal = np.full(len(views), 1 / len(views), np.float32)
-    source = Source(spectra, equal, settings.penalty, _curve(settings), settings.method, None, room)
+    source = Source(
+        spectra,
+        equal,
+        settings.penalty,
+        _curve(settings),
+        settings.method,
+        None,
+        "windows" in names,
+    )
 
     return Spectra(list(names), list(views), data, source, _span(data))
 
@@ -87,8 +93,13 @@ def weighted(found: Spectra, k: int, settings: Settings, jobs: Jobs) -> Spectra:
     names, source = found.names, found.source
     if len(names) == 1:
         return found
-    if "windows" in names:
-        weights = np.array([FALLBACK, *[1] * (len(names) - 1)])
+    if "windows" in names:  # those with products make a graph, but do not model the clusters
+        windows: Any = found.views[1:]
+        weights = np.array([FALLBACK, *(0 if one.products else one.weight for one in windows)])
+        others = [place + 1 for place, one in enumerate(windows) if one.products]
+        shares = np.array([FALLBACK, *(windows[place - 1].weight for place in others)], np.float32)
+        spectra = [source.spectra[place] for place in (0, *others)]
+        source = source._replace(products=source._replace(spectra=spectra, weights=shares))
     elif settings.image_shape:
         weights = np.asarray(by_margin(source, k, jobs.__call__))
     else:  # a table's counts share its weight

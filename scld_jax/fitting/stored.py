@@ -57,9 +57,17 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
         }
         state["_views"] = [
             ("whole", {}, FALLBACK if windows else 1.0, whole),
-            *(("window", window, 1.0, classifier) for window, classifier in windows),
+            *(
+                ("window", _with_frames(**window), 1.0, classifier)
+                for window, classifier in windows
+            ),
         ]
     return state
+
+
+def _with_frames(start: int, centres: np.ndarray, unit: float) -> dict[str, Any]:
+    frames = start + np.arange(len(centres))
+    return {"frames": frames, "centres": centres, "unit": unit, "products": True}
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:

@@ -32,6 +32,20 @@ class Subspaces(NamedTuple):
     shares: Float[np.ndarray, "k"]  # of the points
     unit: float
 
+    @classmethod
+    def of(cls, clusters: list[tuple], sizes: np.ndarray, unit: float) -> "Subspaces":
+        """From each cluster's axes, offset, variances and noise, all in `unit`s."""
+        axes, offsets, variances, noise = zip(*clusters, strict=True)
+        return cls(
+            np.concatenate(axes),
+            np.repeat(np.arange(len(sizes)), [len(basis) for basis in axes]),
+            np.array(offsets) * unit,
+            np.concatenate(variances),
+            np.array(noise),
+            sizes / sizes.sum(),
+            unit,
+        )
+
 
 def fit_subspaces(
     X: Any,
@@ -70,16 +84,7 @@ def fit_subspaces(
         spare = np.maximum(counts - len(axes), 1).mean() * max(len(rows) - len(axes) - affine, 1)
         return axes, offset, variances, max(squares.sum() / spare, ROUNDING)
 
-    axes, offsets, variances, noise = zip(*jobs(one, range(len(sizes))), strict=True)
-    return Subspaces(
-        np.concatenate(axes),
-        np.repeat(np.arange(len(sizes)), [len(basis) for basis in axes]),
-        np.array(offsets) * unit,
-        np.concatenate(variances),
-        np.array(noise),
-        sizes / sizes.sum(),
-        unit,
-    )
+    return Subspaces.of(jobs(one, range(len(sizes))), sizes, unit)
 
 
 def direct_sum(parts: list[Subspaces]) -> Subspaces:
@@ -159,12 +164,13 @@ def residuals(subspaces: Subspaces, X: Any, labels: Int[np.ndarray, "n"]) -> Flo
 def projections(
     subspaces: Subspaces, X: Float[np.ndarray, "n d"], labels: np.ndarray
 ) -> Float[np.ndarray, "n d"]:
-    """The point of each row's subspace that is nearest to its observed entries."""
-    axes, owners, offsets, _, _, _, unit = subspaces
+    """The likeliest point of each row's subspace, given its observed entries."""
+    axes, owners, offsets, variances, noise, _, unit = subspaces
     found = np.full(X.shape, np.nan)
     for cluster in np.unique(labels[labels >= 0]):
         rows, basis, offset = labels == cluster, axes[owners == cluster], offsets[cluster]
-        coefficients = _project(X[rows] / unit, offset / unit, basis)[1][0]
+        ridge = noise[cluster] / (variances[owners == cluster] + noise[cluster])
+        coefficients = _project(X[rows] / unit, offset / unit, basis, ridge)[1][0]
         found[rows] = offset + unit * coefficients @ basis
     return found
 

@@ -1,64 +1,126 @@
-"""Point tracks, a few frames at a time.
+"""Point tracks, in windows of a few frames to all of them.
 
 Over a whole clip, perspective bends a rigid motion out of its affine subspace, and few tracks are
-seen throughout. Between two frames its epipolar and homography constraints are linear in the
-products of the homogeneous coordinates. So a window's features are those nine products for its
-first and last frame, and the plain coordinates in between.
+seen throughout. Over a few frames, a slow motion drowns in the noise. So every length is a view.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
-from scld_jax.support.arrays import unit_rows
+from scld_jax.support.arrays import divide, unit_rows
 
-FRAMES = 5
-_BELIEVABLE = 1.3  # the factor by which invented steps may be longer or shorter than seen ones
+_FRAMES = 5  # that a window looks at, however long it is
 _FEWEST_TRACKS = 9
+_WHOLE, _WHOLENESS = 4, 8  # times all the windows, and times this power of the share that is whole
+_TOGETHER = 0.3  # the share of their time that two motions must have in common
+_FEWEST_FRAMES = 3  # that tell a track's motion from its neighbours'
 
 
 class Window(NamedTuple):
-    start: int
-    centres: Float[np.ndarray, "frames 2"]
+    """With `products` of the first and last frame's coordinates, the epipolar and homography
+    constraints are linear too."""
+
+    frames: Int[np.ndarray, "m"]
+    centres: Float[np.ndarray, "m 2"]
     unit: float
+    weight: float = 1.0  # among the windows
+    products: bool = False
 
     def features(self, X: Float[np.ndarray, "n coordinates"]) -> Float[np.ndarray, "n f"]:
-        """Unit rows; zero for a track that is not seen in every frame of the window."""
-        frames = X.reshape(len(X), -1, 2)[:, self.start : self.start + len(self.centres)]
-        points = (frames - self.centres) / self.unit
-        first, last = (np.column_stack([points[:, end], np.ones(len(X))]) for end in (0, -1))
-        parts = (first[:, :, None] * last[:, None, :], points[:, 1:-1])
+        """Unit rows; zero for a track that is not seen in each of the window's frames."""
+        points = (X.reshape(len(X), -1, 2)[:, self.frames] - self.centres) / self.unit
+        parts = points, np.ones(len(X))
+        if self.products:
+            first, last = (np.column_stack([points[:, end], parts[1]]) for end in (0, -1))
+            parts = first[:, :, None] * last[:, None, :], points[:, 1:-1]
         rows = np.hstack([part.reshape(len(X), -1) for part in parts])
         return unit_rows(np.where(np.isnan(rows).any(axis=1, keepdims=True), 0, rows))
 
 
+def visible_in(X: Float[np.ndarray, "n coordinates"]) -> Bool[np.ndarray, "n frames"]:
+    return ~np.isnan(X.reshape(len(X), -1, 2)).any(axis=2)
+
+
 def windows_of(X: Float[np.ndarray, "n coordinates"]) -> list[Window]:
-    """Every window that enough tracks are seen throughout."""
-    frames, found = X.reshape(len(X), -1, 2), []
-    length = min(FRAMES, frames.shape[1])
-    for start in range(frames.shape[1] - length + 1):
-        points = frames[:, start : start + length]
-        points = points[~np.isnan(points).any(axis=(1, 2))]
-        if len(points) >= _FEWEST_TRACKS:
-            unit = float(np.sqrt(points.var(axis=0).sum(axis=1).mean()))
-            found.append(Window(start, points.mean(axis=0), unit or 1.0))
-    return found
+    """Overlapping windows of 5, 10, 20, … frames; any that add an unseen track; and whole tracks.
 
-
-def windows_for(
-    tracks: Float[np.ndarray, "m d"], completed: Float[np.ndarray, "m d"], forced: bool
-) -> list[Window]:
-    """None if the completed tracks are believable. Strong perspective flings their points away."""
-    if forced:
-        if not (found := windows_of(tracks)):
-            raise ValueError("Too few tracks are seen in consecutive frames; use graph='auto'.")
+    A longer window shows more motion, and counts more. A very short one speaks only where no other
+    does. Whole tracks outweigh them all, as far as the tracks are whole.
+    """
+    seen, found = visible_in(X), []
+    covered, usable = np.zeros(len(X), bool), np.flatnonzero(seen.sum(axis=0) >= _FEWEST_TRACKS)
+    for places, is_regular in _spans(len(usable), _steadiness(seen[:, usable])):
+        inside, length = seen[:, usable[places]].all(axis=1), (np.ptp(places) + 1) / _FRAMES
+        if inside.sum() >= _FEWEST_TRACKS and (is_regular or not covered[inside].all()):
+            found.append(_window(X[inside], usable[places], min(length, length**4)))
+            covered |= inside
+    whole = seen[:, usable].all(axis=1)
+    if not found or whole.sum() < _FEWEST_TRACKS:
         return found
-    seen: Any = ~np.isnan(np.diff(tracks.reshape(len(tracks), -1, 2), axis=1)).any(axis=2)
-    if seen.all() or not seen.any():
-        return []
-    steps = np.diff(completed.reshape(len(tracks), -1, 2), axis=1)
-    common = (steps * seen[:, :, None]).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)[:, None]
-    lengths = np.linalg.norm(steps - common, axis=2)
-    real, invented = lengths[seen].mean(), lengths[~seen].mean()
-    return [] if max(real, invented) <= _BELIEVABLE * min(real, invented) else windows_of(tracks)
+    weight = _WHOLE * sum(window.weight for window in found) * whole.mean() ** _WHOLENESS
+    last = _window(X[whole], usable, weight)
+    return [*found, last._replace(unit=last.unit * len(usable) ** 0.5)]  # as `affine=True` scales
+
+
+def with_products(windows: list[Window]) -> list[Window]:
+    return [window._replace(products=True) for window in windows if len(window.frames) <= _FRAMES]
+
+
+def _window(tracks: np.ndarray, frames: Int[np.ndarray, "m"], weight: float) -> Window:
+    points = tracks.reshape(len(tracks), -1, 2)[:, frames]
+    spread = points - points.mean(axis=0)
+    peak = np.abs(spread).max() or 1.0  # dividing first keeps the squares in range
+    unit = peak * np.sqrt(2 * np.mean((spread / peak) ** 2)) or 1.0
+    return Window(frames, points.mean(axis=0), float(unit), float(weight))
+
+
+def _steadiness(seen: Bool[np.ndarray, "n frames"]) -> float:
+    """The chance that a living track is seen in all of a window's frames."""
+    alive = seen.cumsum(axis=1).astype(bool) & seen[:, ::-1].cumsum(axis=1)[:, ::-1].astype(bool)
+    return float(seen.sum() / max(alive.sum(), 1)) ** _FRAMES
+
+
+def _spans(frames: int, steadiness: float) -> Iterator[tuple[Int[np.ndarray, "m"], bool]]:
+    """Regular windows overlap by half, or by more where the tracks flicker."""
+
+    def places(start: int, length: int) -> np.ndarray:
+        return start + np.unique(np.linspace(0, length - 1, _FRAMES).round().astype(int))
+
+    for length in sorted({min(_FRAMES * 2**i, frames) for i in range(frames.bit_length())}):
+        count = int(np.ceil((frames - length) / max(steadiness * length / 2, 1))) + 1
+        for start in np.linspace(0, frames - length, count).round().astype(int):
+            yield places(start, length), True
+    for length in range(min(_FRAMES, frames), 0, -1):
+        for start in range(frames - length + 1):
+            yield places(start, length), False
+
+
+def track_doubts(X: Float[np.ndarray, "n coordinates"], labels: np.ndarray) -> Iterator[str]:
+    seen = visible_in(X)
+    counts = seen.sum(axis=1)
+    if brief := np.sum(counts < min(_FEWEST_FRAMES, counts.max())):
+        yield (
+            f"{brief:,} of the tracks are seen in under {_FEWEST_FRAMES} frames, so their labels "
+            "follow mostly from their places. Drop them, or do not rely on those labels."
+        )
+    times = np.array([seen[labels == label].sum(axis=0) for label in np.unique(labels)])
+    shares = divide(times, times.sum(axis=1, keepdims=True))
+    common = np.minimum(shares[:, None], shares[None]).sum(axis=2)
+    # The background is seen with every object, even if those come one after another.
+    if common.min(axis=1).max() < _TOGETHER:
+        yield (
+            "The clusters are seldom seen in the same frames, so they may be stretches of time and "
+            "not motions. Use longer tracks, or a shorter clip."
+        )
+
+
+def bridged(X: Float[np.ndarray, "n coordinates"]) -> Float[np.ndarray, "n coordinates"]:
+    """Each gap as a straight line, and each end held still. A track that is never seen stays so."""
+    filled, time = X.reshape(len(X), -1, 2).copy(), np.arange(X.shape[1] // 2)
+    for track, seen in zip(filled, visible_in(X), strict=True):
+        for line in track.T if not seen.all() else ():
+            line[:] = np.interp(time, time[seen], line[seen]) if seen.any() else np.nan
+    return filled.reshape(X.shape)

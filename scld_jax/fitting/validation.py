@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.utils.validation import validate_data
 
 from scld_jax.fitting.tables import Layout, joined
-from scld_jax.support import checks
+from scld_jax.support import checks, trackers
+from scld_jax.support.arrays import dense
 
 
 def validated(model: Any, X: Any, *, reset: bool) -> Any:
@@ -31,6 +32,29 @@ def validated(model: Any, X: Any, *, reset: bool) -> Any:
         accept_sparse="csr",
         ensure_all_finite=False,
         ensure_min_samples=2 if reset else 1,
+    )
+
+
+def as_tracks(X: Any, visible: Any, width: int | None) -> tuple[Any, str | None]:
+    """Rows of coordinates, and any doubt about the axes. A fitted model knows their `width`."""
+    if hasattr(X, "iloc") and (places := trackers.long_columns(list(getattr(X, "columns", ())))):
+        frames, ids, *xy = (np.asarray(X.iloc[:, place]) for place in places)
+        seen = np.ones(len(X)) if visible is None else np.asarray(visible, float)
+        if seen.shape != (len(X),):
+            raise ValueError(f"visible needs an entry for each of the table's {len(X):,} lines.")
+        points = np.where(seen[:, None] > 0.5, np.column_stack(xy).astype(float), np.nan)
+        return trackers.from_long(frames, ids, points)[0], None
+    if checks.are_views(X) and len({np.shape(view) for view in X}) > 1:
+        return X, None
+    shape = np.shape(X)
+    if len(shape) < 3 and visible is None:
+        return X, None
+    fitting = [2 * side == width for side in shape[-3:-1]]
+    first = fitting[0] if len(shape) > 2 and sum(fitting) == 1 else None
+    rows, _, clear = trackers.from_array(dense(_as_array(X)), visible, first)
+    return rows, None if clear else (
+        f"The tracks' axes could be either way round; they were taken as {len(rows):,} tracks of "
+        f"{rows.shape[1] // 2:,} frames. To be sure, pass rows of x1, y1, x2, y2, …"
     )
 
 

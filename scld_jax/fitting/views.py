@@ -11,7 +11,8 @@ from scld_jax.fitting.images import Scattering
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import take_finite
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.tracks import Window, windows_for
+from scld_jax.fitting.tracks import Window, windows_of, with_products
+from scld_jax.graph.kinds import OF_WINDOWS
 from scld_jax.selection.factoring import Table
 from scld_jax.support.arrays import Matrix, dense, squared_lengths
 
@@ -114,8 +115,11 @@ def views_for(batch: Batch, settings: Settings) -> list[tuple[str | int, View]]:
         return [(number, view) for number, views in enumerate(tables) for view in views]
     if settings.image_shape:
         return [*whole, ("scattering", Scattering(settings.image_shape))]
-    if settings.tracks and settings.graph in ("auto", "windows"):
-        windows = windows_for(dense(batch.given), dense(batch.points), settings.graph == "windows")
+    if settings.in_windows:
+        windows = windows_of(dense(batch.given))
+        if settings.graph in OF_WINDOWS and not windows:
+            raise ValueError("Too few tracks are seen in the same frames; use graph='auto'.")
+        windows += with_products(windows)
         return [*whole, *(("windows", window) for window in windows)]
     if settings.is_paper or settings.kernel != "linear":
         return [*whole]

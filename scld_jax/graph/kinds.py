@@ -165,9 +165,12 @@ KINDS = {
     "sharp": Kind(partial(_dense, squared=True)),
     # Algorithm 2's.
     "paper": Kind(lambda parts: angular(parts.solutions[0]), refined=False),
-    # For tracks: the nearest by cos⁸, summed over windows of a few frames.
+    # For tracks: the nearest by cos⁸, summed over windows of frames.
     "windows": Kind(_windows, sparse=True, refined=False),
+    # The same, on the windows' products of coordinates.
+    "epipolar": Kind(_windows, sparse=True, refined=False),
 }
+OF_WINDOWS = ("windows", "epipolar")
 BLEND = "blend"  # the neighbour graphs together, by a vote of their partitions
 NAMES = ("auto", BLEND, *KINDS)
 

@@ -2,11 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from scld_jax.graph.kinds import BLEND, NAMES, GraphOption, name_of
+from scld_jax.graph.kinds import BLEND, NAMES, OF_WINDOWS, GraphOption, name_of
 from scld_jax.method import Method
 from scld_jax.support import checks
 
 _LADDER = (1.9, 2.4, 3, 4, 5.7, 9.4)  # for a graph whose best ρ is not known
+_BESIDE_WINDOWS = ("epipolar", "dense")  # for tracks, unless ρ is given
 
 
 class Candidate(NamedTuple):
@@ -27,6 +28,8 @@ def candidates(
     if graph not in ("auto", BLEND):
         plain, placed = _plain(graph, method), _placed(graph, extent, method)
         tried = [one._replace(reach=reach) for one in placed or plain] if reach else plain + placed
+        if graph == "windows" and not one_rho:
+            tried += [one for kind in _BESIDE_WINDOWS for one in _plain(kind, method)]
         return tuple(dict.fromkeys(one._replace(dimensions=1) if one_rho else one for one in tried))
 
     voters = _plain("centred", method) + _plain("neighbors", method)
@@ -45,6 +48,7 @@ def _plain(graph: GraphOption, method: Method) -> list[Candidate]:
         "dense": method.dense_dimensions,
         "sharp": method.dense_dimensions,
         "windows": method.window_dimensions,
+        "epipolar": method.epipolar_dimensions,
         "local": (),
     }.get(name_of(graph), _LADDER)
     return [Candidate(graph, dimensions) for dimensions in ladder]
@@ -72,8 +76,8 @@ def checked_candidates(
     """The candidates for a user's `graph` and `reach`, with positions or without."""
     if not callable(graph):
         checks.one_of("graph", graph, *NAMES)
-    if graph == "windows" and not tracks:
-        raise ValueError("graph='windows' is for point tracks; use SCLD with tracks=True.")
+    if graph in OF_WINDOWS and not tracks:
+        raise ValueError(f"graph={graph!r} is for point tracks; use SCLD with tracks=True.")
     fixed: Any = None if isinstance(reach, str) and reach == "auto" else reach
     if fixed is not None and not (checks.is_integer(fixed) and fixed >= 0):
         raise ValueError(f"reach must be 'auto' or a number of points, from 0; got {reach!r}.")

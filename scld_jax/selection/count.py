@@ -13,6 +13,7 @@ from scld_jax.selection.source import Source, sampled_rows
 from scld_jax.support.arrays import Data
 from scld_jax.support.labels import memberships
 
+_MOTIONS = 2  # the typical count among tracks
 _SMALLEST = 0.04  # of the mean cluster; a gap that leaves a smaller one is only a few outliers
 
 
@@ -44,10 +45,10 @@ def _score(modularity: np.ndarray, gap: np.ndarray, method: Method) -> Float[np.
 def _table(source: Source, most: int) -> dict[str, np.ndarray]:
     method, real = source.method, source.real
     n, pieces = len(real), max(min(most + 4, len(real) // 3), most)
-    typical = source.room or int(np.clip(n // 16, 1, method.typical_count))
+    typical = _MOTIONS if source.of_tracks else int(np.clip(n // 16, 1, method.typical_count))
 
     rho = source.rho_at((method.model_dimensions,), typical)[0]
-    graph = source.graph("windows" if source.room else "neighbors", rho, typical, np.arange(n))
+    graph = source.graph("windows" if source.of_tracks else "neighbors", rho, typical, np.arange(n))
     values, vectors = embed(graph, pieces + 1, Accuracy(pieces, SPARSE_ANGLE), sure=False)
     between = links(graph, from_pivots(vectors[:, :pieces], real), pieces)
 
@@ -56,7 +57,7 @@ def _table(source: Source, most: int) -> dict[str, np.ndarray]:
         joined = members.T @ between @ members
         return np.trace(joined) - method.resolution * np.sum(joined.sum(axis=1) ** 2)
 
-    if not source.room:
+    if not source.of_tracks:
         rows = sampled_rows(n, method)
         sharp, real = (
             source.graph("sharp", source.rho_at((method.gap_dimensions,), 1)[0], typical, rows),

@@ -20,6 +20,7 @@ from scld_jax.support.arrays import Data, Scalar, spread_order, unit_rows
 from scld_jax.support.backend import bucketed, keep_rows, namespace
 
 _WIDEST_MODEL = 384  # the model's cost is cubic in its width
+_PER_MOTION = 6  # features of a window
 
 
 class Source(NamedTuple):
@@ -35,7 +36,8 @@ class Source(NamedTuple):
     curve: GainCurve
     method: Method
     places: Places | None = None
-    room: int | None = None  # the most clusters that a view can hold apart, if that is limited
+    of_tracks: bool = False  # the views are windows, with room for only a few motions each
+    products: "Source | None" = None  # the same windows with their products, for "epipolar"
 
     @property
     def real(self) -> Bool[Data, "n"]:
@@ -62,6 +64,8 @@ class Source(NamedTuple):
         self, graph: GraphOption, rho: Scalar, k: int, rows: Int[Data, "m"], reach: int = 0
     ) -> Graph:
         """The graph on these rows, in float32 but for the paper's."""
+        if graph == "epipolar" and self.products:
+            return self.products.graph(graph, rho, k, rows)
         if graph == "paper":
             whole = [self._algorithm_1(rho)]
         else:
@@ -83,14 +87,9 @@ class Source(NamedTuple):
 
     def shuffled(self, width: int | None) -> "Source":
         """The same spectra without their clusters: each top eigenvector is shuffled on its own."""
-        xp, spectra = namespace(self.spectra), []
-        for seed, spectrum in enumerate(self.spectra):
-            vectors = spectrum.vectors[:, :width]
-            real, draws = xp.any(vectors, axis=1), np.random.default_rng(seed).random(vectors.shape)
-            order = xp.argsort(xp.where(real[:, None], draws, 2), axis=0)[xp.cumsum(real) - 1]
-            mixed = keep_rows(xp.take_along_axis(vectors, order, axis=0), real)
-            spectra.append(spectrum._replace(vectors=mixed))
-        return self._replace(spectra=spectra)
+        spectra = [_shuffled(spectrum, width, seed) for seed, spectrum in enumerate(self.spectra)]
+        products = self.products.shuffled(width) if self.products else None
+        return self._replace(spectra=spectra, products=products)
 
     def graph_width(self, k: int) -> int:
         return self.method.width * max(k, self.method.typical_count)
@@ -112,7 +111,8 @@ class Source(NamedTuple):
 
         Keeping nearly all the dimensions would make Z the identity, so the second is capped.
         """
-        xp, clusters = namespace(spectrum), self.room or k
+        xp, room = namespace(spectrum), max(len(spectrum.values) // _PER_MOTION, 2)
+        clusters = min(k, room) if self.of_tracks else k
         rank, points = xp.sum(spectrum.values > 0), spectrum.vectors.any(axis=1).sum()
         most = xp.minimum(0.95 * rank.astype(float), points.astype(float) / 2)
         high = xp.maximum(xp.minimum(self.method.most_dimensions * clusters, most), 0.1)
@@ -132,6 +132,13 @@ class Source(NamedTuple):
         )
         values = solution.values[: len(spectrum.values)]
         return solution._replace(left=spectrum.vectors, values=values)
+
+
+def _shuffled(spectrum: Spectrum, width: int | None, seed: int) -> Spectrum:
+    xp, vectors = namespace(spectrum), spectrum.vectors[:, :width]
+    real, draws = xp.any(vectors, axis=1), np.random.default_rng(seed).random(vectors.shape)
+    order = xp.argsort(xp.where(real[:, None], draws, 2), axis=0)[xp.cumsum(real) - 1]
+    return spectrum._replace(vectors=keep_rows(xp.take_along_axis(vectors, order, axis=0), real))
 
 
 def sampled_rows(n: int, method: Method) -> Int[np.ndarray, "s"]:
