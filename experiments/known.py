@@ -48,7 +48,7 @@ def one_search() -> Iterator[None]:
     """On the exact path these stages do not see the labels, so all fits of one X share them."""
 
     def once(stage: Callable[..., Any]) -> Callable[..., Any]:
-        kept = []
+        kept: list[Any] = []
 
         def run(*arguments: Any, **options: Any) -> Any:
             if not kept:

@@ -34,6 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     sequences, seed = problems.hopkins155(arguments.data), arguments.seed
     methods = {
         "completed": (np.nan, partial(scld.SCLD, affine=True, missing="complete")),
+        "tracks=True": (np.nan, partial(scld.SCLD, tracks=True)),
         "zero-filled": (0.0, partial(scld.SCLD, affine=True)),
     }
     with resumable(arguments.out, "missing", arguments) as journal:

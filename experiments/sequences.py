@@ -1,6 +1,7 @@
 """Actions in video: the frames, with their times and without."""
 
 import argparse
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,10 @@ class EqualCuts:
         return np.arange(len(times)) * self.n_clusters // len(times)
 
 
-def videos(folder: Path | None) -> dict[str, list[Problem]]:
+def videos(folder: Path | None, name: str = "sequences") -> dict[str, list[Problem]]:
     """By data set: weizmann_1.npz is one of "weizmann"."""
     found: dict[str, list[Problem]] = {}
-    for video in map(problems.labelled, problems.archives(folder, "sequences")):
+    for video in map(problems.labelled, problems.archives(folder, name)):
         times = np.arange(len(video.labels))[:, None]
         found.setdefault(video.name.partition("_")[0], []).append(video._replace(positions=times))
     return found
@@ -42,6 +43,8 @@ def recurring(video: Problem) -> Problem:
 def run(arguments: argparse.Namespace) -> None:
     groups = videos(arguments.data)
     groups |= {f"{name}, one action recurs": list(map(recurring, v)) for name, v in groups.items()}
+    with contextlib.suppress(FileNotFoundError):
+        groups |= videos(arguments.data, "recordings")
     placed.compare(arguments, "sequences", groups, ("equal cuts", EqualCuts))
 
 

@@ -1,4 +1,4 @@
-"""Point tracks as trackers give them: `tracks=True` beside completion alone."""
+"""Point tracks as trackers give them, with `tracks=True`."""
 
 import argparse
 import contextlib
@@ -9,21 +9,15 @@ from typing import Any
 import numpy as np
 
 import scld_jax as scld
-from experiments.common import command, problems, report
+from experiments.common import command, motions, problems, report
 from experiments.common.fits import fit_all
 from experiments.common.journal import resumable
 from experiments.common.problems import Problem
-
-METHODS = {
-    "tracks=True": partial(scld.SCLD, tracks=True),
-    "completed": partial(scld.SCLD, affine=True, missing="complete"),
-}
+from experiments.common.runner import Row, percent_errors
 
 
-def clips(folder: Path | None) -> list[Problem]:
+def clips(folder: Path) -> list[Problem]:
     """KT3DMoSeg's. A track that is never seen does not count."""
-    if folder is None:
-        raise FileNotFoundError("This needs KT3DMoSeg: pass --data FOLDER or set SCLD_DATA.")
     found = []
     for name, points, labels in scld.datasets.load_kt3dmoseg(folder):
         seen = ~np.isnan(points).all(axis=1)
@@ -31,29 +25,45 @@ def clips(folder: Path | None) -> list[Problem]:
     return found
 
 
+def perspective_clips(folder: Path) -> list[Problem]:
+    """MTPV's, whose label 0 marks an outlier."""
+    found = map(problems.labelled, problems.archives(folder, "MTPV"))
+    return [clip._replace(labels=clip.labels.astype(int) - 1) for clip in found]
+
+
+def hopkins(folder: Path) -> list[Problem]:
+    return list(map(problems.without_constant, problems.hopkins155(folder)))
+
+
+def measure(model: Any, clip: Problem) -> Row:
+    """Outliers, labelled −1, are fitted but neither counted as a motion nor scored."""
+    real = clip.labels >= 0
+    model.set_params(n_clusters=len(np.unique(clip.labels[real])))
+    error = percent_errors(clip.labels[real], model.fit_predict(clip.points)[real])
+    return {"problem": clip.name, "error": float(error), "graph": model.graph_}
+
+
 def run(arguments: argparse.Namespace) -> None:
-    driving = clips(arguments.data)
-    groups = {clip.name: [clip] for clip in driving} | {"KT3DMoSeg": driving}
-    with contextlib.suppress(FileNotFoundError):
-        groups["Hopkins 155"] = list(
-            map(problems.without_constant, problems.hopkins155(arguments.data))
-        )
+    seeds = range(arguments.seed + 1000, arguments.seed + 1000 + arguments.scenes)
+    groups = {"made-up scenes": [motions.scene(seed, gaps=seed % 3 > 0) for seed in seeds]}
+    loaders = {"KT3DMoSeg": clips, "MTPV": perspective_clips, "Hopkins 155": hopkins}
+    for name, load in loaders.items() if arguments.data else ():
+        with contextlib.suppress(FileNotFoundError):
+            groups[name] = load(arguments.data)
     with resumable(arguments.out, "tracks", arguments) as journal:
-        rows: dict[tuple[str, str], Any] = {}
-        lines = []
+        rows, lines, make = [], [], partial(scld.SCLD, tracks=True)
         for group, trials in groups.items():
-            line: list[Any] = [group]
-            for method, make in METHODS.items():
-                found = fit_all(journal, method, make, trials, [arguments.seed])
-                rows |= {(row["problem"], method): row for row in found}
-                line.append(np.mean([row["error"] for row in found]))
-            lines.append(line)
-        report.print_table("Mean error in %, untuned", ["", *METHODS], lines)
-        report.save_rows(arguments.out / "tracks.csv", list(rows.values()))
+            found = fit_all(journal, group, make, trials, [arguments.seed], measure)
+            errors = [row["error"] for row in found]
+            lines.append([group, len(found), np.mean(errors), np.median(errors), max(errors)])
+            rows += found
+        report.print_table("Error in %, untuned", ["", "clips", "mean", "median", "worst"], lines)
+        report.save_rows(arguments.out / "tracks.csv", rows)
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = command.parser(__doc__, data="a folder with KT3DMoSeg, and perhaps Hopkins155")
+    parser = command.parser(__doc__, data="a folder with any of KT3DMoSeg, MTPV and Hopkins155")
+    parser.add_argument("--scenes", type=command.positive, default=60, help="default: 60")
     command.launch(run, parser.parse_args(argv))
 
 

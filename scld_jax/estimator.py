@@ -231,7 +231,7 @@ class SCLD(ClusterMixin, BaseEstimator):
             raise ValueError("A model from version 0.1 has no confidence; fit it again.")
         rows, places = self.landmarks_, self._graph_rows
         graph, told = self._graph[places][:, places], np.isin(rows, self._known)
-        clusters, count = numbered(self.labels_, self.names_)[rows], min(count, np.sum(~told))
+        clusters, count = numbered(self.labels_, self.names_)[rows], min(count, int(np.sum(~told)))
         return rows[most_telling(graph, 1 - self.confidence_[rows], clusters, told, count)]
 
     def residuals(self, X: Any) -> Float[np.ndarray, "n"]:

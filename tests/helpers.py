@@ -3,6 +3,7 @@ import contextlib
 import h5py
 import jax
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 
 def union(k=3, dim=3, d=20, size=25, noise=0.0, seed=0):
@@ -61,3 +62,14 @@ def write_73(path, **variables):
             file[name] = np.atleast_2d(value).T
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def rigid_tracks(sizes=(50, 30, 30), frames=24):
+    """Bodies that turn and drift before an affine camera: (tracks, frames, 2), and their labels."""
+    rng, time, bodies = np.random.default_rng(0), np.linspace(0, 1, frames)[:, None], []
+    for size in sizes:
+        turns = Rotation.from_rotvec(time * rng.normal(size=3) * 0.4).as_matrix()[:, :2]
+        path = rng.uniform(200, 500, 2) + time * rng.normal(size=2) * 60
+        bodies.append(np.einsum("tij,nj->nti", turns, rng.normal(size=(size, 3)) * 50) + path)
+    tracks = np.vstack(bodies)
+    return tracks + 0.25 * rng.normal(size=tracks.shape), np.repeat(range(len(sizes)), sizes)

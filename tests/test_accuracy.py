@@ -59,3 +59,8 @@ def test_sequences(data, name, bound):
 
 def test_driving_clips(data):
     assert mean_error(tracks.clips(data("KT3DMoSeg")), tracks=True) <= 9
+
+
+def test_clips_with_perspective(data):
+    clips = tracks.perspective_clips(data("MTPV").parent)
+    assert np.mean([tracks.measure(SCLD(tracks=True), clip)["error"] for clip in clips]) <= 1

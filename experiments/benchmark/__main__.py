@@ -1,6 +1,7 @@
 """Speed and memory, as ratios measured side by side. Run it on an otherwise idle machine."""
 
 import argparse
+from pathlib import Path
 
 from experiments.benchmark import core, estimator, everyday, images, scaling
 from experiments.common import command, report
@@ -13,7 +14,8 @@ PARTS = {
     "auto": estimator.auto,
     "scaling": scaling.scaling,
     "paths": estimator.paths,
-    "usps": estimator.usps,
+    "fashion": estimator.fashion,
+    "select": estimator.select,
     "everyday": everyday.everyday,
     "sparse": everyday.sparse,
     "cube": everyday.cube,
@@ -21,15 +23,17 @@ PARTS = {
     "scattering": images.scattering,
     "reading": everyday.reading,
 }
-NEED_DATA = {"hopkins", "usps", "everyday", "tracks"}
+NEEDS = {"hopkins": "data", "everyday": "data", "fashion": "fashion"}  # these flags
 
 
 def run(arguments: argparse.Namespace) -> None:
-    names = arguments.parts or [name for name in PARTS if arguments.data or name not in NEED_DATA]
-    if not arguments.parts and not arguments.data:
-        print(
-            f"Without --data or SCLD_DATA, these parts are skipped: {', '.join(sorted(NEED_DATA))}"
-        )
+    lacking = {name: flag for name, flag in NEEDS.items() if not getattr(arguments, flag)}
+    names = arguments.parts or [name for name in PARTS if name not in lacking]
+    for name, flag in lacking.items():
+        if name in names:
+            raise FileNotFoundError(f"The part {name} needs --{flag}.")
+        if not arguments.parts:
+            print(f"Without --{flag}, the part {name} is skipped.")
     with resumable(arguments.out, "benchmark", arguments) as journal:
         rows = []
         for name in names:
@@ -44,6 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
 def main(argv: list[str] | None = None) -> None:
     parser = command.parser(__doc__, data="the folder with the benchmark data sets")
     parser.add_argument("--parts", nargs="+", choices=PARTS, help="default: all")
+    parser.add_argument("--fashion", type=Path, help="the folder with Fashion-MNIST")
     command.launch(run, parser.parse_args(argv))
 
 

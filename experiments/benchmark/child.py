@@ -13,7 +13,7 @@ def experiment(module: str, *arguments: str) -> dict[str, float]:
     return {"peak": peak_gigabytes()}
 
 
-def fit_twice(folder: str, name: str, settings: str) -> dict[str, float]:
+def fit_saved(folder: str, name: str, settings: str, fits: str) -> dict[str, float]:
     import numpy as np
     from sklearn.cluster import KMeans
 
@@ -23,9 +23,9 @@ def fit_twice(folder: str, name: str, settings: str) -> dict[str, float]:
 
     problem = Problem.whole("", *(np.load(Path(folder) / part) for part in ("X.npy", "y.npy")))
     model = {"SCLD": SCLD, "KMeans": KMeans}[name](problem.n_clusters, **json.loads(settings))
-    first, second = fit(model, problem), fit(model, problem)
-    times = {"first": first["seconds"], "second": second["seconds"]}
-    return times | {"error": first["error"], "peak": peak_gigabytes()}
+    rows = [fit(model, problem) for _ in range(int(fits))]
+    times = {"first": rows[0]["seconds"], "second": rows[-1]["seconds"]}
+    return times | {"error": rows[0]["error"], "peak": peak_gigabytes()}
 
 
 def fit_files(name: str, *paths: str) -> dict[str, float]:

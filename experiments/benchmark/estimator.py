@@ -1,17 +1,21 @@
-"""What the estimator's conveniences cost: choosing ρ, and sampling landmarks."""
+"""What the estimator's conveniences cost: choosing ρ, sampling landmarks, and compiling."""
 
 import argparse
+import gzip
 from collections.abc import Iterator
 from functools import partial
 
+import jax
 import numpy as np
-from sklearn.cluster import SpectralClustering
 
-from experiments.benchmark.timing import Measurement, cold_fit, median_seconds
-from experiments.common import problems
+import scld_jax as scld
+from experiments.benchmark.timing import Measurement, cold_fit, median_seconds, seconds
+from experiments.common import benchmarks, problems
 from experiments.common.benchmarks import HOPKINS, data_sets
 from experiments.common.fits import fit
 from scld_jax import SCLD
+
+_SAMPLED = ("tdt2", "mnist_test", "optdigits")
 
 
 def _fit_each(trials: list[problems.Problem], settings: list[dict]) -> None:
@@ -43,31 +47,46 @@ def paths(arguments: argparse.Namespace) -> Iterator[Measurement]:
         )
         for shape in shapes
     ]
-    for name, trials in data_sets(arguments.data).items():
-        if name.startswith(("Yale B, all", "USPS")):
-            cases.append(trials[0]._replace(name=name))
-    for index, problem in enumerate(cases):
-        # Yale B is hardly larger than the default sample, so it gets a smaller one.
-        count = min(2048, len(problem.rows) // 2)
-        exact, sampled = (
-            fit(
-                SCLD(problem.n_clusters, path=path, n_landmarks=count, random_state=arguments.seed),
-                problem,
-            )
-            for path in ("exact", "landmarks")
-        )
-        target = "within 1 point" if index < len(shapes) else ""
-        yield Measurement(f"{problem.name}: exact path", exact["error"], "% error")
-        yield Measurement(f"{problem.name}: {count} landmarks", sampled["error"], "% error", target)
+    listed = benchmarks.listed(arguments.data)
+    cases += [one.problem for one in listed if one.problem.name in _SAMPLED]
+    for problem in cases:
+        for path in ("exact" if problem.name not in _SAMPLED else "auto", "landmarks"):
+            row = fit(SCLD(problem.n_clusters, path=path, random_state=arguments.seed), problem)
+            yield Measurement(f"{problem.name}, path={path}", row["error"], "% error")
 
 
-def usps(arguments: argparse.Namespace) -> Iterator[Measurement]:
-    digits = problems.usps(arguments.data)
-    ours = cold_fit(digits.points, digits.labels, "SCLD", {"random_state": arguments.seed})
-    yield Measurement("USPS, default settings", ours["error"], "% error", "< 30")
-    yield Measurement("USPS, first fit", ours["first"], "s", "< 15")
-    yield Measurement("USPS, compiled", ours["second"], "s")
-    k = len(np.unique(digits.labels))
-    theirs = fit(SpectralClustering(k, affinity="nearest_neighbors", random_state=0), digits)
-    yield Measurement("USPS, scikit-learn's k-NN spectral", theirs["error"], "% error")
-    yield Measurement("USPS, scikit-learn's k-NN spectral", theirs["seconds"], "s")
+def fashion(arguments: argparse.Namespace) -> Iterator[Measurement]:
+    """`--fashion` holds the four files as they are published."""
+
+    def both(name: str, header: int) -> np.ndarray:
+        files = (arguments.fashion / f"{part}-{name}-ubyte.gz" for part in ("train", "t10k"))
+        parts = [gzip.decompress(file.read_bytes())[header:] for file in files]
+        return np.frombuffer(b"".join(parts), np.uint8)
+
+    X, y = both("images-idx3", 16).reshape(-1, 784), both("labels-idx1", 8)
+    for title, settings in (("pixels", {}), ("images", {"image_shape": (28, 28)})):
+        options = settings | {"random_state": arguments.seed}
+        few, many = (cold_fit(X[:n], y[:n], "SCLD", options, fits=1) for n in (7_000, 70_000))
+        for count, run in (("7,000", few), ("70,000", many)):
+            yield Measurement(f"Fashion {title}, {count}", run["first"], "s")
+            yield Measurement(f"Fashion {title}, {count}", run["error"], "% error")
+        ratio = many["first"] / few["first"]
+        yield Measurement(f"Fashion {title}, 70,000 / 7,000", ratio, "×", "≤ 12")
+        yield Measurement(f"Fashion {title}, peak memory", many["peak"], "GB", "< 2")
+
+
+def select(arguments: argparse.Namespace) -> Iterator[Measurement]:
+    key, X = jax.random.key(0), problems.noisy_subspaces(0, [100] * 10, 5, 256, 0.03).points
+    call = partial(scld.select, key, X, 10)
+    first, later = seconds(call), median_seconds(call, repeats=3)[0]
+    yield Measurement("select, 1,000 × 256, first call", first, "s")
+    yield Measurement("select, a later call", later, "s")
+    yield Measurement("select, first / later", first / later, "×", "≤ 8")
+
+    trials = problems.corrupted_subspaces(arguments.seed)
+    batched = jax.jit(jax.vmap(lambda X: scld.select(key, X, 5).labels))
+    job = partial(batched, np.stack([one.points for one in trials]))
+    compiling = seconds(job)
+    ours, fits = median_seconds(job, partial(_fit_each, trials, [{}] * len(trials)), repeats=2)
+    yield Measurement("select over 30 trials: compilation", compiling - ours, "s")
+    yield Measurement("select over 30 trials / 30 fits", ours / fits, "×", "< 1")

@@ -11,9 +11,8 @@ import numpy as np
 import scipy.sparse
 
 import scld_jax as scld
-from experiments import tracks as clips
 from experiments.benchmark.timing import Measurement, in_child, median_seconds, seconds
-from experiments.common import command, problems
+from experiments.common import command, motions, problems
 from experiments.common.fits import fit
 from experiments.common.problems import Problem
 from scld_jax.solver.spectrum import spectrum_of
@@ -25,12 +24,13 @@ def _fitting(problem: Problem, **settings: object) -> partial:
 
 def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
     paths = {path.stem: path for path in problems.archives(arguments.data, "suite")}
-    for title, files, bound in (("the suite", paths.values(), 3), ("TDT2", [paths["tdt2"]], 1.5)):
+    every = [*paths.values(), *problems.archives(arguments.data, "wider")]
+    for title, files in (("the real sets", every), ("TDT2", [paths["tdt2"]])):
         ours, theirs = (in_child("fit_files", name, *files) for name in ("SCLD", "scikit-learn"))
         yield Measurement(f"{title}, in a new process", ours["seconds"], "s")
         yield Measurement(f"{title}, scikit-learn", theirs["seconds"], "s")
         yield Measurement(
-            f"{title} / scikit-learn", ours["seconds"] / theirs["seconds"], "×", f"≤ {bound}"
+            f"{title} / scikit-learn", ours["seconds"] / theirs["seconds"], "×", "≤ 1.5"
         )
     yield Measurement("TDT2, peak memory", ours["peak"], "GB", "< 1.5")
 
@@ -105,25 +105,24 @@ def cube(arguments: argparse.Namespace) -> Iterator[Measurement]:
 
 
 def tracks(arguments: argparse.Namespace) -> Iterator[Measurement]:
-    times = np.array(
-        [
-            [seconds(_fitting(clip, **make.keywords)) for make in clips.METHODS.values()]
-            for clip in clips.clips(arguments.data)
-        ]
+    clip = motions.scene(arguments.seed, frames=100, background=520)
+    zeros = clip._replace(source=np.nan_to_num(clip.source))
+    ours, plain = median_seconds(
+        _fitting(clip, tracks=True), _fitting(zeros, affine=True), repeats=3
     )
-    yield Measurement("a KT3DMoSeg clip, tracks=True", times[:, 0].mean(), "s")
-    yield Measurement(
-        "tracks=True / completed, the worst clip", max(times[:, 0] / times[:, 1]), "×", "≤ 3"
-    )
+    yield Measurement(f"{len(clip.rows)} tracks of 100 frames", ours, "s")
+    yield Measurement("tracks=True / affine=True on zero-filled gaps", ours / plain, "×", "≤ 10")
 
 
 def reading(arguments: argparse.Namespace) -> Iterator[Measurement]:
+    from pandas import read_csv
+
     with tempfile.TemporaryDirectory() as folder:
         paths = {n: Path(folder) / f"{n}.csv" for n in (20_000, 200_000)}
         for n, path in paths.items():
             np.savetxt(path, np.random.default_rng(arguments.seed).normal(size=(n, 20)), "%g", ",")
-        small, large = median_seconds(
-            *(partial(scld.read, path) for path in paths.values()), repeats=3
-        )
+        jobs = [partial(scld.read, path) for path in paths.values()]
+        small, large, theirs = median_seconds(*jobs, partial(read_csv, path), repeats=5)
     yield Measurement("reading a CSV of 200,000 × 20", large, "s")
     yield Measurement("reading 200,000 rows / 20,000", large / small, "×", "about 10")
+    yield Measurement("reading / pandas", large / theirs, "×", "≤ 2")

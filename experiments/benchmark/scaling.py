@@ -32,7 +32,7 @@ def scaling(arguments: argparse.Namespace) -> Iterator[Measurement]:
     n, theirs = SIZES[-1], runs[KMEANS][SIZES[-1]]["second"]
     allowed = 2 * problem.points.nbytes / 1e9 + 1
     yield Measurement(f"{n:,} points, KMeans", theirs, "s")
-    for name, bound in ((FIXED, "≤ 1"), (AUTO, "≤ 3")):
+    for name, bound in ((FIXED, "≤ 1"), (AUTO, "≤ 0.3")):
         ours, tenth, title = runs[name][n], runs[name][n // 10], f"{n:,} points, {name}"
         yield Measurement(title, ours["error"], "% error", "< 1")
         yield Measurement(f"{title}, first fit", ours["first"], "s")

@@ -41,12 +41,14 @@ def cold_command(module: str, *arguments: Any) -> tuple[float, float]:
         return time.perf_counter() - start, peak
 
 
-def cold_fit(X: np.ndarray, y: np.ndarray, name: str, settings: dict[str, Any]) -> dict[str, float]:
+def cold_fit(
+    X: np.ndarray, y: np.ndarray, name: str, settings: dict[str, Any], fits: int = 2
+) -> dict[str, float]:
     """A new process's `first` and `second` fit in seconds, its `error`, and its `peak` memory."""
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/X.npy", X)
         np.save(f"{folder}/y.npy", y)
-        return in_child("fit_twice", folder, name, json.dumps(settings))
+        return in_child("fit_saved", folder, name, json.dumps(settings), fits)
 
 
 def in_child(*arguments: Any, cache: str | None = None) -> dict[str, float]:

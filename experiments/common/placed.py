@@ -43,4 +43,10 @@ def compare(
                 line.append(np.mean([row["error"] for row in found]))
             lines.append(line)
         report.print_table("Mean error in %, untuned", ["", *methods], lines)
+        errors = {(row["method"], row["problem"]): row["error"] for row in rows}
+        losses = {
+            name: errors["with positions", name] - errors["without", name] for _, name in errors
+        }
+        worst = max(losses, key=losses.__getitem__)
+        print(f"\nThe most that positions lose: {losses[worst]:+.1f} points, on {worst}")
         report.save_rows(arguments.out / f"{name}.csv", rows)

@@ -5,6 +5,7 @@ from scld_jax import Method
 DESIGNS = {
     "no averaging": Method(temperature=1e-4),
     "no layout": Method(layout_rounds=0),
+    "no fuller graph for it": Method(layout_links=1),
     "no merging": Method(pieces=(1,)),
     "no polishing": Method(polishing_rounds=0),
     "no balance": Method(balance=0),

@@ -197,6 +197,7 @@ def clean_all(
     present = ~np.isnan(points).all(axis=1)
     if present.sum() < max(settings.n_clusters or 0, 2):
         raise ValueError(f"Only {present.sum()} rows of X have a value, too few to cluster.")
+    doubts: list[str]
     if settings.is_bridged:
         cleaner, cleaned, doubts = None, bridge_rows(X, jobs), []
     else:

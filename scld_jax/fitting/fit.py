@@ -20,7 +20,7 @@ from scld_jax.fitting.landmarks import Sample, sample_of
 from scld_jax.fitting.motions import fit_motions
 from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.spectra import placed, spectra_of, weighted
+from scld_jax.fitting.spectra import Spectra, placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, direct_sum, fit_subspaces
 from scld_jax.fitting.teaching import Taught, confidence_of, taught_by
 from scld_jax.fitting.tracks import track_doubts
@@ -43,14 +43,12 @@ class Fit(NamedTuple):
 
 
 def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs) -> Fit:
-    sample = sample_of(X, positions, seed, settings, jobs)
-
-    every_view = spectra_of(sample, settings, jobs)
-    counted = count_of(every_view, settings, jobs)
+    sample, names, counted, spectra, choice = _searched(X, positions, seed, settings, jobs)
+    if settings.more_landmarks and not choice.is_settled:
+        del sample, spectra, choice  # to make room
+        settings = settings._replace(n_landmarks=settings.more_landmarks, everyone=False)
+        sample, names, counted, spectra, choice = _searched(X, positions, seed, settings, jobs)
     k = counted.value
-    spectra = placed(weighted(every_view, k, settings, jobs), k, sample, settings, jobs)
-
-    choice = choose(spectra, k, sample, seed, settings, jobs)
 
     taught = taught_by(sample, spectra, choice, k, settings, jobs)
     subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
@@ -77,9 +75,22 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         choice,
         predictor,
         _cleaned(sample, subspaces, found, settings, jobs),
-        {name: spectra.weight_of(name) for name in every_view.names},
+        {name: spectra.weight_of(name) for name in names},
         [doubt for doubt in doubts if doubt],
     )
+
+
+def _searched(
+    X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs
+) -> tuple[Sample, list[str | int], Count, Spectra, Choice]:
+    """The names are those of all the views, with a weight or without."""
+    sample = sample_of(X, positions, seed, settings, jobs)
+    every_view = spectra_of(sample, settings, jobs)
+    counted = count_of(every_view, settings, jobs)
+    k = counted.value
+    spectra = placed(weighted(every_view, k, settings, jobs), k, sample, settings, jobs)
+    choice = choose(spectra, k, sample, seed, settings, jobs)
+    return sample, every_view.names, counted, spectra, choice
 
 
 def _subspaces(

@@ -52,7 +52,7 @@ def known_of(given: Any, X: Any, positions: np.ndarray | None) -> Known:
 
 def _cells(given: Any) -> np.ndarray:
     if np.ma.isMaskedArray(given):
-        return np.where(np.ma.getmaskarray(given), None, given.data.astype(object))
+        return np.where(np.ma.getmaskarray(given), "", given.data.astype(object))
     return np.array(given, object) if isinstance(given, list | tuple) else np.asarray(given)
 
 

@@ -23,7 +23,7 @@ def fit_motions(
     return Subspaces.of(found, sizes, unit)
 
 
-def _fit_one(X: Float[np.ndarray, "n coordinates"]) -> tuple[np.ndarray, ...]:
+def _fit_one(X: Float[np.ndarray, "n coordinates"]) -> tuple:
     """The axes, the offset, the variance along each axis, and that of the noise."""
     seen, start = np.repeat(visible_in(X), 2, axis=1), _carried_along(X)
     origin, (n, d) = start.mean(axis=0), X.shape
@@ -35,7 +35,7 @@ def _fit_one(X: Float[np.ndarray, "n coordinates"]) -> tuple[np.ndarray, ...]:
     return axes[kept], fitted.mean(axis=0), variances[kept], noise
 
 
-def _probabilistic_pca(Y: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _probabilistic_pca(Y: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, float]:
     """Y as the model has it, and the noise. Its unseen entries only give the start.
 
     It is Tipping and Bishop's EM algorithm (1999), with less say for tracks that fit badly.

@@ -10,7 +10,7 @@ import scipy.sparse
 from scld_jax import penalties
 from scld_jax.fitting.images import checked_shape
 from scld_jax.fitting.known import Known
-from scld_jax.graph.kinds import GraphOption
+from scld_jax.graph.kinds import BLEND, GraphOption, kind_of
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
 from scld_jax.selection.source import sampled_rows
@@ -22,6 +22,7 @@ from scld_jax.support import checks, memory
 _LANDMARKS, _LANDMARKS_PER_CLUSTER = 2048, 50
 _EXACT_UP_TO = 1.5  # times the landmarks; sampling fewer points than this would save little
 _NEIGHBORS_UP_TO = 20_000  # points; finding neighbours still takes n² time
+_MOST_ENTRIES, _SCATTERED = 3.5e7, 3500  # of the landmarks together; of one channel's scattering
 
 
 class Settings(NamedTuple):
@@ -35,6 +36,7 @@ class Settings(NamedTuple):
     affine: bool
     tracks: bool
     n_landmarks: int
+    more_landmarks: int  # for a second search, if the first leaves doubt; 0 for none
     everyone: bool  # dense graphs hold all the landmarks, however many
     complete: bool
     corruption: Corruption
@@ -108,6 +110,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         affine=bool(model.affine or model.tracks),
         tracks=bool(model.tracks),
         n_landmarks=m,
+        more_landmarks=0 if placed else _more_landmarks(model, X, m, graph, shape),
         everyone=asked or graph == "paper",
         complete=model.missing == "complete" or bool(model.tracks),
         corruption=model.corruption,
@@ -172,6 +175,22 @@ def _landmarks(model: Any, n: int, most: int, k: int | None, dense: bool) -> tup
     return int(m), bool(asked) or model.path != "auto"
 
 
+def _more_landmarks(model: Any, X: Any, m: int, graph: GraphOption, shape: Any) -> int:
+    """As many as the exact path would take, within a bound on their entries."""
+    n, cleans = X.shape[0], model.missing == "complete" or model.corruption or model.tracks
+    sparse = graph in ("auto", BLEND) or kind_of(graph).sparse
+    if m == n or model.n_landmarks != "auto" or cleans or not sparse:
+        return 0
+    width = _entries_per_point(X, False, shape) + m * (model.kernel != "linear")
+    more = min(n if model.path == "auto" else n // 2, _NEIGHBORS_UP_TO, int(_MOST_ENTRIES / width))
+    return more if more > m else 0
+
+
+def _entries_per_point(X: Any, cleans: bool, shape: Any) -> float:
+    own = X.nnz / X.shape[0] if scipy.sparse.issparse(X) and not cleans else X.shape[1]
+    return max(own, 1) + (_SCATTERED * shape[2] if shape else 0)
+
+
 def _auto_or_number(name: str, value: Any, kind: type) -> Any:
     """None for "auto"."""
     if isinstance(value, str) and value == "auto":
@@ -187,9 +206,8 @@ def _auto_or_number(name: str, value: Any, kind: type) -> Any:
 def _require_memory(X: Any, settings: Settings) -> None:
     (n, d), m = X.shape, min(settings.n_landmarks + len(settings.known.rows), X.shape[0])
     cleans = settings.complete or settings.corruption
-    entries = X.nnz * m / n if scipy.sparse.issparse(X) and not cleans else m * d
+    entries = m * _entries_per_point(X, bool(cleans), settings.image_shape)
     graph = 45 * (m if settings.everyone else len(sampled_rows(m, settings.method))) ** 2
-    entries += 3500 * m * settings.image_shape[2] if settings.image_shape else 0  # the scattering
     points, per_point = 40 * entries + 8000 * m, 40 + 16 * d * bool(cleans)
     if graph > max(points, per_point * n):
         remedy = "Use path='landmarks'." if m == n else "Lower n_landmarks."

@@ -16,6 +16,7 @@ from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.fitting.views import Batch
+from scld_jax.selection.source import sampled_rows
 
 
 class Taught(NamedTuple):
@@ -38,13 +39,17 @@ def taught_by(
 def _beyond_graph(
     first: Taught, sample: Sample, choice: Choice, settings: Settings, jobs: Jobs
 ) -> Taught:
-    """All the points were searched, but a dense graph may have held only some of them."""
-    (models, batch, labels, _), n = first, len(sample.rows.present)
-    if (choice.places < 0).any() and not choice.reach:
-        # Refitting is a surer guide to the others than the search's guess.
-        fixed = (choice.places >= 0) | (settings.known.clusters[sample.landmarks] >= 0)
-        ridge = settings.method.ridge
-        models, labels = refitted(models, batch, np.where(fixed, labels, -1), ridge, jobs)
+    """All the points were searched, but a dense graph may have held only some of them.
+
+    Where one wins among many points, the refitted densities are a surer guide than its cut.
+    """
+    (models, batch, labels, _), n, method = first, len(sample.rows.present), settings.method
+    is_free = not (choice.reach or len(settings.known.names))  # the model sees neither of those
+    if is_free and (choice.places < 0).any():
+        fixed = np.where(choice.places >= 0, labels, -1)
+        models, labels = refitted(models, batch, fixed, method.ridge, jobs)
+    if is_free and choice.graph == "dense" and len(sampled_rows(n, method)) < n:
+        return Taught(models, batch, labels, None)
     return Taught(models, batch, labels, (_in_rows(labels, sample.landmarks, n), np.zeros(n)))
 
 

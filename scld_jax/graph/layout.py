@@ -35,15 +35,17 @@ def layout(
     inverse = divide(1, degrees(graph))[:, None]
 
     def advance(block: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
-        Y, velocity = state
-        springs = _springs(graph, Y)
-        weights, pace = degrees(springs)[:, None], xp.asarray(1 - 0.9 * block / blocks, Y.dtype)
-        for step in range(_STEPS):
+        springs = _springs(graph, state[0])
+        weights, pace = degrees(springs)[:, None], xp.asarray(1 - 0.9 * block / blocks, np.float32)
+
+        def move(step: Scalar, now: tuple[Data, Data]) -> tuple[Data, Data]:
+            Y, velocity = now
             pull = inverse * (springs @ Y - weights * Y)
             push = method.repulsion * _push(Y, Y[rivals[block * _STEPS + step]])
             velocity = _MOMENTUM * velocity + pace * (pull + push)
-            Y = Y + velocity
-        return Y, velocity
+            return Y + velocity, velocity
+
+        return repeat(_STEPS, move, state)
 
     mixed = unit_rows(vectors) @ mixing
     centred = keep_rows(mixed - divide(mixed.sum(axis=0, keepdims=True), count), real)

@@ -66,11 +66,11 @@ def search(
     rhos = usual if rho is None else rho * (usual / usual[-1])
     placed, allowed = _use_of_positions(source, tried, blends, k)
 
-    # Cut each graph in a few ways, and measure each cut. Graphs that differ only in ρ are alike.
-    cases = [candidate._replace(dimensions=0) for candidate in tried]
+    # Cut each graph in a few ways, and measure each cut.
+    cases, centred = zip(*map(_case_of, tried), strict=True)
     counts = [count_of_cuts(one.graph, one.reach, method) for one in tried]
     cut_one = partial(_cut, key, source, k, max(counts), everyone)
-    cuts, graphs = each_case(cut_one, cases, rhos[: len(tried)], map_jobs)
+    cuts, graphs = each_case(cut_one, cases, (rhos[: len(tried)], xp.asarray(centred)), map_jobs)
     owners = np.repeat(np.arange(len(tried)), counts)
     partitions = cuts.partitions[owners, np.concatenate([np.arange(count) for count in counts])]
     found = each(assessor.assess, partitions, map_jobs=map_jobs)
@@ -132,6 +132,13 @@ def _use_of_positions(
     return placed, placed | (reaches == reaches.min())
 
 
+def _case_of(candidate: Candidate) -> tuple[Candidate, bool]:
+    """Graphs that differ only in ρ, or in being centred, share one case, which is traced once."""
+    centred = candidate.graph == "centred" and not candidate.reach
+    graph = "neighbors" if centred else candidate.graph
+    return candidate._replace(graph=graph, dimensions=0), centred
+
+
 def _cut(
     key: PRNGKeyArray | None,
     source: Source,
@@ -139,12 +146,16 @@ def _cut(
     most_cuts: int,
     everyone: bool,
     case: Candidate,
-    rho: Scalar,
+    setting: tuple[Scalar, Scalar],
 ) -> tuple[Cuts, Graph]:
     """One graph's cuts, repeated up to the same number as every other's."""
     graph, reach, method, real = case.graph, case.reach, source.method, source.real
     members = rows_in(graph, len(real), everyone, method)
-    matrix = source.graph(graph, rho, k, members, reach)
+    rho, centred = setting
+    own, other = (
+        partial(source.graph, name, rho, k, members, reach) for name in (graph, "centred")
+    )
+    matrix = branch(centred, other, own) if graph == "neighbors" and not reach else own()
     partitions, finer, eigenvalues = cuts_of(key, matrix, graph, reach, k, real[members], method)
     ways, on_all = np.arange(most_cuts) % len(partitions), partial(on_all_rows, members, len(real))
     return Cuts(on_all(partitions[ways]), on_all(finer), eigenvalues), matrix

@@ -53,10 +53,13 @@ def each(
     """
     if namespace(items) is jnp:
         return jax.vmap(function)(items) if batched else jax.lax.map(function, items)
+    return stacked(list(map_jobs(function, _listed(items))))
+
+
+def _listed(items: Any) -> list[Any]:
     structure: Any
     leaves, structure = jax.tree.flatten(items)
-    listed = [structure.unflatten(item) for item in zip(*leaves, strict=True)]
-    return stacked(list(map_jobs(function, listed)))
+    return [structure.unflatten(item) for item in zip(*leaves, strict=True)]
 
 
 def each_case(
@@ -70,7 +73,9 @@ def each_case(
     The function returns a result, which is stacked, and a by-product, which only NumPy keeps.
     """
     if namespace(values) is np:
-        done = list(map_jobs(lambda job: function(*job), list(zip(cases, values, strict=True))))
+        done = list(
+            map_jobs(lambda job: function(*job), list(zip(cases, _listed(values), strict=True)))
+        )
         return stacked([result for result, _ in done]), [product for _, product in done]
     # A loop compiles each case once, and never runs two batched factorisations at a time,
     # on which jaxlib can deadlock.
