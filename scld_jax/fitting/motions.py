@@ -7,10 +7,12 @@ from scld_jax.fitting.dimension import ROUNDING
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.subspaces import Subspaces
 from scld_jax.fitting.tracks import bridged, visible_in
+from scld_jax.support.arrays import squared_lengths
 
 _RANK = 6  # an affine camera needs 3, and perspective a few more
 _ROUNDS = 40
 _STRAY = 9  # times the usual squared residual; a track with that much has half the say
+_CORE, _TRIMS = 0.75, 3
 _CLEAR = 3  # times the largest variance that noise alone would give an axis
 _INERTIA = 1e-3  # keeps a frame that sees few tracks near its last estimate
 
@@ -29,10 +31,31 @@ def _fit_one(X: Float[np.ndarray, "n coordinates"]) -> tuple:
     origin, (n, d) = start.mean(axis=0), X.shape
     fitted, noise = _probabilistic_pca(start - origin, seen)
     fitted = bridged(np.where(seen.any(axis=0), origin + fitted, np.nan))  # an empty frame too
-    _, sizes, axes = np.linalg.svd(fitted - fitted.mean(axis=0), full_matrices=False)
-    variances, edge = sizes**2 / n, noise * (1 + (d / n) ** 0.5) ** 2 / seen.mean()
-    kept = variances > max(_CLEAR * edge, ROUNDING)
-    return axes[kept], fitted.mean(axis=0), variances[kept], noise
+    edge = max(_CLEAR * noise * (1 + (d / n) ** 0.5) ** 2 / seen.mean(), ROUNDING)
+
+    # A few tracks that drift would get axes of their own, so the dimension is that of the core.
+    core = np.ones(n, bool)
+    for _ in range(_TRIMS):
+        axes, offset, variances = _principal(fitted[core], edge)
+        distances = ((fitted - offset) @ axes.T) ** 2 @ (1 / variances)
+        distances += _squared_residuals(fitted, axes, offset) / edge
+        core = distances <= np.quantile(distances, _CORE if n > 4 * len(axes) else 1)
+    axes, offset, _ = _principal(fitted[core], edge)
+    squares = _squared_residuals(fitted, axes, offset)
+    typical = squares <= _STRAY * (np.median(squares) + noise)
+    found, offset, variances = _principal(fitted[typical], edge)
+    return found[: len(axes)], offset, variances[: len(axes)], noise
+
+
+def _principal(X: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The axes with more than the `least` variance, the mean, and those variances."""
+    _, sizes, axes = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
+    variances = sizes**2 / len(X)
+    return axes[variances > least], X.mean(axis=0), variances[variances > least]
+
+
+def _squared_residuals(X: np.ndarray, axes: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    return squared_lengths((X - offset) - (X - offset) @ axes.T @ axes)
 
 
 def _probabilistic_pca(Y: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, float]:
@@ -58,7 +81,12 @@ def _probabilistic_pca(Y: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, flo
         basis = np.linalg.solve(normal, sums[:, :, None])[:, :, 0]
         spare = max(says.sum() - r * (says.max(axis=1).sum() + d), says.sum() / 4)
         noise = max(says.sum(axis=1) @ squares / spare, ROUNDING)
-    return places @ basis.T, noise
+        fitted = places @ basis.T
+        # Moving the places' mean and spread into the basis makes it converge far sooner.
+        usual = moments.mean(axis=0)
+        spread = np.linalg.cholesky(usual[:r, :r] - np.outer(usual[r, :r], usual[r, :r]))
+        basis = np.column_stack([basis[:, :r] @ spread, basis @ usual[r]])
+    return fitted, noise
 
 
 def _summed(

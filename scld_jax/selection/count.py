@@ -49,7 +49,7 @@ def _table(source: Source, most: int) -> dict[str, np.ndarray]:
 
     rho = source.rho_at((method.model_dimensions,), typical)[0]
     graph = source.graph("windows" if source.of_tracks else "neighbors", rho, typical, np.arange(n))
-    values, vectors = embed(graph, pieces + 1, Accuracy(pieces, SPARSE_ANGLE), sure=False)
+    _, vectors = embed(graph, pieces + 1, Accuracy(pieces, SPARSE_ANGLE), sure=False)
     between = links(graph, from_pivots(vectors[:, :pieces], real), pieces)
 
     def modularity(count: int) -> float:
@@ -57,13 +57,9 @@ def _table(source: Source, most: int) -> dict[str, np.ndarray]:
         joined = members.T @ between @ members
         return np.trace(joined) - method.resolution * np.sum(joined.sum(axis=1) ** 2)
 
-    if not source.of_tracks:
-        rows = sampled_rows(n, method)
-        sharp, real = (
-            source.graph("sharp", source.rho_at((method.gap_dimensions,), 1)[0], typical, rows),
-            real[rows],
-        )
-        values, vectors = embed(sharp, most + 1, Accuracy(0, values=most + 1), sure=False)
+    rows, rho = sampled_rows(n, method), source.rho_at((method.gap_dimensions,), 1)[0]
+    sharp, real = source.graph("sharp", rho, typical, rows), real[rows]
+    values, vectors = embed(sharp, most + 1, Accuracy(0, values=most + 1), sure=False)
     counts = np.arange(1, most + 1)
     scores = np.array([modularity(count) for count in counts.tolist()], np.float64)
     gap = gaps(values[: most + 1], method.gap_floor) * (counts > 1)
