@@ -72,8 +72,8 @@ def cells(*arrays):
 
 def arff(sparse):
     head = [f"@attribute x{j} numeric" for j in range(12)]
-    head += ["@attribute grade {0,1}", "@attribute 'kind of tree' {ash,elm,oak}"]
-    rows = [[*map(str, x), "1", name] for x, name in zip(X, NAMES, strict=True)]
+    head += ["@attribute grade {low,high}", "@attribute 'kind of tree' {ash,elm,oak}"]
+    rows = [[*map(str, x), "low", name] for x, name in zip(X, NAMES, strict=True)]
     lines = [
         "{" + ",".join(f"{j} {v}" for j, v in enumerate(r)) + "}" if sparse else ",".join(r)
         for r in rows
@@ -191,24 +191,31 @@ def test_names_in_any_style_and_coordinates_on_a_grid():
 @pytest.mark.parametrize(
     ("columns", "right", "width"),
     [
-        ([RNG.integers(90, 110, 60), X, TRUTH], "the labels", 13),
+        ([RNG.integers(90, 110, 60), X, TRUTH], "a feature", 13),
         ([X, RNG.integers(90, 110, 60)], "a feature", 13),
         ([RNG.integers(1e6, 2e6, 60), COUNTS], "ids", 12),
         ([COUNTS, TRUTH], "the labels", 12),
         ([np.arange(60) / 4, X], "a time", 12),
     ],
 )
-def test_a_column_with_two_readings_is_asked_about_and_each_answer_works(columns, right, width):
+def test_a_column_with_two_readings_is_warned_of_and_each_answer_works(columns, right, width):
     np.savetxt("a.csv", np.column_stack(columns), "%.10g", ",")
-    options = offered("a.csv")
+    with pytest.warns(UserWarning) as caught:
+        scld.read("a.csv")
+    (warning,) = caught
+    options = {w: f for f, w in re.findall(r"(--\w+ \d+) if it is ([\w ]+)", str(warning.message))}
     points = read(f"a.csv {options[right]}")
     assert points.values.shape == (60, width)
     assert right != "the labels" or scld.clustering_error(points.truth, TRUTH) == 0
     for flags in options.values():
-        try:
-            read(f"a.csv {flags}")
-        except ValueError as error:  # it may have another question, but never the same
-            assert "Say which" in str(error) and flags not in str(error)
+        assert str(warning.message) not in read(f"a.csv {flags}").notes
+
+
+def test_all_the_questions_come_together_and_their_answers_work():
+    FRAME.assign(rooms=TRUTH).set_axis(RNG.permutation(900)[:60]).to_csv("a.csv", index_label="lot")
+    with pytest.raises(ValueError, match=r"(?s)--labels rooms.*--id lot"):
+        read("a.csv")
+    assert_whole(read("a.csv --labels rooms --id lot"))
 
 
 def test_plain_tables_need_no_flag():
@@ -266,7 +273,10 @@ def test_a_stack_of_images_is_not_taken_for_a_cube():
     np.save("a.npy", X.reshape(60, 3, 4))
     assert_whole(read("a.npy"), labelled=False)
     np.save("b.npy", CUBE)
-    shapes = [read(f"b.npy {flags}").values.shape for flags in offered("b.npy").values()]
+    with pytest.warns(UserWarning, match="Set --points pixels if it is 120 pixels with 30 bands"):
+        assert scld.read("b.npy").values.shape == (12, 300)
+    scipy.io.savemat("b.mat", {"A": CUBE})
+    shapes = [read(f"b.mat {flags}").values.shape for flags in offered("b.mat").values()]
     assert shapes == [(120, 30), (12, 300), (30, 120)]
 
 

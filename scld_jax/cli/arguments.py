@@ -58,6 +58,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
     add = command.add_argument_group("reading (columns by name, or by number from 1)").add_argument
     add("--labels", metavar="NAME", help="the column, variable or file of true labels, to score")
+    add("--known", metavar="NAME", help="the column, variable or file of a few labels, to use")
     add("--id", metavar="NAME", help="the column or variable that names the points")
     add(
         "--positions",
@@ -76,6 +77,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     delimiters = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " "}
     add("--delimiter", type=_character(delimiters, True), help="a character, tab or space")
     add("--decimal", type=_character({"point": ".", "comma": ","}, False), help="point or comma")
+    add("--dates", choices=("day-first", "month-first"), help="for dates such as 05.01.2024")
+    add("--tracks", action=argparse.BooleanOptionalAction, help="the points are tracked points")
     add("--image-size", type=_image_size, metavar="WxH", help="scale the images to this")
 
 
@@ -115,7 +118,6 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--reach", type=_reach, default="auto", metavar="N", help="of positions, in points; 0: none"
     )
-    add("--tracks", action=argparse.BooleanOptionalAction, help="rows are x1, y1, x2, y2, …")
     add("--affine", action=argparse.BooleanOptionalAction, help="subspaces may miss the origin")
     add("--max-clusters", type=int, default=20, metavar="N", help="for -k auto; default: 20")
     add("--missing", choices=("error", "complete"), default="error")

@@ -13,10 +13,12 @@ import numpy as np
 import scld_jax as scld
 from scld_jax.cli import outputs, processes
 from scld_jax.cli.cache import compiled_programs_kept
-from scld_jax.cli.inspection import hints_of, summary
+from scld_jax.cli.inspection import hints_of, summary, warn_of_doubts
+from scld_jax.files.labels import as_known
 from scld_jax.files.points import Points, place_of
 from scld_jax.files.reading import companions, read_points
 from scld_jax.files.views import as_views
+from scld_jax.fitting.known import numbered
 from scld_jax.fitting.rows import NotFiniteError
 from scld_jax.support.arrays import spans_of
 
@@ -62,8 +64,9 @@ def _run(arguments: argparse.Namespace) -> None:
     points, inputs = _read(arguments)
     targets = outputs.plan(arguments, points, inputs) if first else None
     say(summary(points, arguments))
-    paper = arguments.rho != "auto" or arguments.graph == "paper"
-    compiles = paper or arguments.shard or arguments.image_shape or points.row_shape
+    if first:
+        warn_of_doubts(points)
+    compiles = _is_paper(arguments) or arguments.shard or arguments.image_shape or points.row_shape
     with compiled_programs_kept(bool(compiles) and not arguments.no_cache):
         model = _fit(points, arguments, verbose=first and not arguments.quiet)
     flags = f"--rho {model.rho_:.6g} --graph {model.graph_}"
@@ -74,13 +77,20 @@ def _run(arguments: argparse.Namespace) -> None:
     if len(model.view_weights_) > 1:
         shares = (f"{name}: {weight:.2f}" for name, weight in model.view_weights_.items())
         say(f"  Weights of the views: {', '.join(shares)}.")
-    say(f"  Sizes: {', '.join(map(str, np.bincount(model.labels_[model.labels_ >= 0])))}.")
+    if model.names_ is not None:
+        say(f"  Names: {', '.join(map(str, model.names_))}.")
+    clusters = numbered(model.labels_, model.names_)
+    say(f"  Sizes: {', '.join(map(str, np.bincount(clusters[clusters >= 0])))}.")
     say(f"  Dimensions: {', '.join(map(str, model.dimensions_))}.")
     if points.truth is not None:
-        say(_score(points.truth, model.labels_))
+        say(_score(points.truth, clusters, model))
     if targets:
         for path in outputs.write(targets, points, model):
             say(f"Wrote {path}")
+
+
+def _is_paper(arguments: argparse.Namespace) -> bool:
+    return arguments.graph == "paper" or (arguments.rho != "auto" and arguments.graph == "auto")
 
 
 def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
@@ -91,11 +101,13 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
     points = read_points(arguments.file, hints)
     inputs = [
         arguments.file,
-        Path(hints.labels or arguments.file),
+        *(Path(name) for name in (hints.labels, hints.known) if name),
         *companions(arguments.file, points),
     ]
     if arguments.views:  # the flags that name columns are for the first file
-        general = hints._replace(labels=None, ignore=(), keep=(), positions=())
+        general = hints._replace(
+            labels=None, known=None, ignore=(), keep=(), positions=(), dates=None
+        )
         others = [read_points(path, general) for path in arguments.views]
         for path, other in zip(arguments.views, others, strict=True):
             inputs += [path, *companions(path, other)]
@@ -123,7 +135,7 @@ def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", scld.ClusterWarning)
         try:
-            model.fit(X, positions=points.positions)
+            model.fit(X, positions=points.positions, known=points.known)
         except NotFiniteError as error:
             raise ValueError(_name_entry(points, *error.args)) from None
         except (ValueError, MemoryError) as error:
@@ -135,8 +147,7 @@ def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
 
 def _in_views(points: Points, model: Any, arguments: argparse.Namespace) -> Any:
     """What to fit. A file's own images and views are used unless another flag rules them out."""
-    paper = model.graph == "paper" or (model.rho != "auto" and model.graph == "auto")
-    plain = paper or model.tracks or model.kernel != "linear"
+    plain = _is_paper(arguments) or model.tracks or model.kernel != "linear"
     own_shape = None if plain or arguments.image_shape == () else points.row_shape
     model.set_params(image_shape=arguments.image_shape or own_shape)
     joined = plain or model.missing == "complete" or model.corruption or model.image_shape
@@ -159,14 +170,15 @@ def _with_flags(message: str) -> str:
     return message
 
 
-def _score(truth: np.ndarray, labels: np.ndarray) -> str:
-    known = (
-        ~np.isin(truth.astype(str), ("", "nan", "NA", "NaN"))
-        if truth.dtype.kind in "fU"
-        else slice(None)
-    )
-    truth, labels = truth[known], labels[known]
-    if not 0 < len(np.unique(truth)) <= max(len(truth) // 2, labels.max(initial=0) + 1):
-        return "No score: the true labels are missing, or nearly all different."
-    error = float(scld.clustering_error(truth, labels))
-    return f"Clustering error: {error:.2%}, against {len(truth):,} true labels."
+def _score(truth: np.ndarray, clusters: np.ndarray, model: Any) -> str:
+    """The known points are left out. Clusters that have the classes' own names are not matched."""
+    scored = ~np.isin(truth.astype(str), ("", "nan", "NA", "NaN"))
+    scored[model._known] = False
+    truth, clusters, classes = truth[scored], clusters[scored], np.unique(truth[scored])
+    if not 0 < len(classes) <= max(len(truth) // 2, model.n_clusters_):
+        return "No score: the true labels are missing, known to the fit, or nearly all different."
+    error = float(scld.clustering_error(truth, clusters))
+    if model.names_ is not None and set(as_known(classes).tolist()) <= set(model.names_.tolist()):
+        error = float(np.mean(as_known(truth) != model.labels_[scored]))
+    others = ", leaving out the known points" * (model.names_ is not None)
+    return f"Clustering error: {error:.2%}, against {len(truth):,} true labels{others}."

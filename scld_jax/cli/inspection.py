@@ -2,10 +2,11 @@
 
 import argparse
 import itertools
+import sys
 
 import numpy as np
 
-from scld_jax.files.points import Hints, Points, some
+from scld_jax.files.points import Doubt, Hints, Points, some
 from scld_jax.files.reading import read_points
 from scld_jax.support.arrays import dense
 
@@ -17,15 +18,20 @@ def hints_of(arguments: argparse.Namespace) -> Hints:
 
 
 def summary(points: Points, arguments: argparse.Namespace) -> str:
-    n, d = points.values.shape
-    return "\n  ".join(
-        [f"Read {n:,} points with {d:,} features from {arguments.file}.", *points.notes]
-    )
+    (n, d), notes = points.values.shape, [n for n in points.notes if not isinstance(n, Doubt)]
+    return "\n  ".join([f"Read {n:,} points with {d:,} features from {arguments.file}.", *notes])
+
+
+def warn_of_doubts(points: Points) -> None:
+    for note in points.notes:
+        if isinstance(note, Doubt):
+            print(f"scld: warning: {note}", file=sys.stderr)
 
 
 def run(arguments: argparse.Namespace) -> None:
     points = read_points(arguments.file, hints_of(arguments))
     print(summary(points, arguments), end="\n\n")
+    warn_of_doubts(points)
     for role, group in itertools.groupby(points.contents, key=lambda pair: pair[1]):
         names = [name for name, _ in group]
         span = f"{names[0]} to {names[-1]} ({len(names):,})"

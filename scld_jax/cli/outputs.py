@@ -15,6 +15,7 @@ from scld_jax.cli.sheets import draw_sheets
 from scld_jax.files.atomic import replacing
 from scld_jax.files.points import Points
 from scld_jax.files.writing import print_csv, write_csv
+from scld_jax.fitting.known import numbered
 from scld_jax.support.arrays import dense
 
 PRINTED = Path("-")
@@ -93,7 +94,10 @@ def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
         yield targets.cleaned
     if targets.label_map and points.image_shape:
         labels = np.full(points.image_shape, -1, np.int32)
-        labels[tuple(points.positions.T)] = model.labels_
+        own = model.labels_.dtype.kind == "i"  # other names are replaced by their places
+        labels[tuple(points.positions.T)] = (
+            model.labels_ if own else numbered(model.labels_, model.names_)
+        )
         _write_array(targets.label_map, labels)
         yield targets.label_map
     if targets.plot:
@@ -121,23 +125,22 @@ def _write_cleaned(path: Path, points: Points, cleaned: np.ndarray) -> None:
         write_csv(path, [points.id_name, *names], rows)
 
 
+def _panels(points: Points, model: Any) -> list[Any]:
+    """Where the points have places, those come first, and the graph is left out."""
+    plot, axes = scld.plot, 0 if points.positions is None else points.positions.shape[1]
+    choices = [plot.selection] * ("score" in model.scores_) + [plot.counts] * bool(model.counts_)
+    picture: Any = plot.tracks if model.tracks else {1: plot.timeline, 2: plot.label_map}.get(axes)
+    if not picture:
+        return [plot.embedding, plot.affinity, plot.eigenvalues, *choices]
+    places = dense(points.values) if model.tracks else points.positions
+    return [lambda model, ax: picture(model, places, ax), plot.embedding, *choices]
+
+
 def _draw(path: Path, points: Points, model: Any, column_major: bool) -> None:
     from matplotlib.figure import Figure
 
-    panels: list[Any] = [scld.plot.embedding, scld.plot.affinity, scld.plot.eigenvalues]
-    if model.tracks:
-        panels = [lambda model, axes: scld.plot.tracks(model, dense(points.values), axes)]
-    elif points.positions is not None and points.positions.shape[1] <= 2:
-        picture = scld.plot.timeline if points.positions.shape[1] == 1 else scld.plot.label_map
-        panels = [lambda model, axes: picture(model, points.positions, axes)]
-    widths = [1.0] if len(panels) > 1 else [1.8]
-    if len(panels) == 1:
-        panels.append(scld.plot.embedding)
-    if "score" in model.scores_:
-        panels.append(scld.plot.selection)
-    if model.counts_:
-        panels.append(scld.plot.counts)
-    widths += [1.0] * (len(panels) - len(widths))
+    panels = _panels(points, model)
+    widths = [1.0 if panels[0] is scld.plot.embedding else 1.8, *[1.0] * (len(panels) - 1)]
     heights = [3.6, *[min(1 + 0.8 * model.n_clusters_, 9)] * bool(model.image_shape)]
     figure = Figure(figsize=(4 * sum(widths), sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]

@@ -1,6 +1,6 @@
 """Files of named arrays, each read by its field's library. Sparse arrays stay sparse."""
 
-import math
+import gzip
 import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,12 +9,13 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from scld_jax.files.formats import envi_header, library, readable
+from scld_jax.files.formats import library, readable
 from scld_jax.files.hdf5 import declared_bytes, read_hdf5
 from scld_jax.files.matlab import read_variables
 from scld_jax.support import memory
 
 _REMEDY = "Save the points as .npy, which is streamed."
+_OF_SPARSE = set("format data shape indices indptr row col coords offsets _is_array".split())  # noqa: SIM905
 
 
 class Arrays(NamedTuple):
@@ -22,8 +23,11 @@ class Arrays(NamedTuple):
 
     variables: dict[str, Any]
     main: str | None = None
-    points: str | None = None  # "rows", "pixels", or "either" if the format has no custom
+    points: str | None = None  # "rows", "columns", "pixels", "pages", or "either"
     no_data: float | None = None
+    labels: str | None = None  # the variable that the format declares to be those
+    ids: str | None = None
+    opaque: np.ndarray | None = None  # a scene's pixels that are not transparent
 
 
 def read_numpy(path: Path, notes: list[str]) -> Arrays:
@@ -38,18 +42,7 @@ def read_numpy(path: Path, notes: list[str]) -> Arrays:
             variables, names = {}, set(loaded)
             if {"format", "data", "shape"} <= names:
                 variables["X"] = scipy.sparse.load_npz(path)
-                names -= {
-                    "format",
-                    "data",
-                    "shape",
-                    "indices",
-                    "indptr",
-                    "row",
-                    "col",
-                    "coords",
-                    "offsets",
-                    "_is_array",
-                }
+                names -= _OF_SPARSE
             for name in [name for name in loaded if name in names]:
                 try:
                     variables[name] = np.asarray(loaded[name])
@@ -58,8 +51,8 @@ def read_numpy(path: Path, notes: list[str]) -> Arrays:
             return Arrays(variables)
     except (ValueError, EOFError, KeyError, zipfile.BadZipFile, zipfile.zlib.error) as error:  # type: ignore[attr-defined]
         raise ValueError(
-            f"{path.name} is damaged, or holds Python objects, which only pickle could load. Save "
-            "a plain numeric array with numpy.save."
+            f"{path.name} is not readable: it holds Python objects, which only pickle could "
+            "load, or is cut short. Save a plain numeric array with numpy.save."
         ) from error
 
 
@@ -69,7 +62,33 @@ def read_matlab(path: Path, notes: list[str]) -> Arrays:
 
 def read_plain_hdf5(path: Path, notes: list[str]) -> Arrays:
     with readable(path, "HDF5 file"):
-        return Arrays(read_hdf5(path, notes, matlab=False))
+        variables = read_hdf5(path, notes, matlab=False)
+    # 10x Genomics and Loom hold features × cells.
+    cells = [name for name in variables if f"{name}/barcodes" in variables]
+    if len(cells) == 1:
+        return Arrays(variables, cells[0], "columns", ids=f"{cells[0]}/barcodes")
+    if "matrix" in variables and any(name.startswith("col_attrs/") for name in variables):
+        return Arrays(variables, "matrix", "columns")
+    return Arrays(variables)
+
+
+def side_files(path: Path) -> list[Path]:
+    """The barcodes and then the features that 10x Genomics writes beside its matrix."""
+    prefix, found, _ = path.name.partition("matrix.mtx")
+    names = (f"{prefix}{kind}.tsv" for kind in ("barcodes", "features", "genes"))
+    places = (path.with_name(name + end) for name in names for end in ("", ".gz"))
+    return [place for place in places if found and place.is_file()]
+
+
+def with_barcodes(arrays: Arrays, path: Path) -> Arrays:
+    for side in side_files(path)[:1]:
+        with readable(side, "list of barcodes"):
+            raw = gzip.decompress(side.read_bytes()) if side.suffix == ".gz" else side.read_bytes()
+            codes = np.array([line.split("\t")[0] for line in raw.decode().splitlines() if line])
+        if "barcodes" in side.name and len(codes) in (shape := arrays.variables["X"].shape):
+            way = "columns" if len(codes) == shape[1] else "rows"
+            return Arrays(arrays.variables | {"barcodes": codes}, "X", way, ids="barcodes")
+    return arrays
 
 
 def read_anndata(path: Path, notes: list[str]) -> Arrays:
@@ -84,6 +103,7 @@ def read_anndata(path: Path, notes: list[str]) -> Arrays:
     variables = {n: v if scipy.sparse.issparse(v) else np.asarray(v) for n, v in variables.items()}
     for name, column in [*data.obs.items(), ("names", data.obs_names)]:
         values = np.asarray(column)
+        name = f"obs/{name}" if name in variables else name
         variables[name] = values.astype(str) if values.dtype == object else values
     return Arrays(variables, "X" if "X" in variables else None, "rows")
 
@@ -101,37 +121,3 @@ def read_libsvm(path: Path, notes: list[str]) -> Arrays:
     with readable(path, "LIBSVM file"), path.open("rb") as file:
         X, labels = load_svmlight_file(file)
     return Arrays({"X": X, "labels": labels}, "X", "rows")
-
-
-def read_envi(path: Path, notes: list[str]) -> Arrays:
-    envi, is_header = library("spectral.io.envi", "scenes"), path.suffix.lower() == ".hdr"
-    with readable(path, "ENVI scene"):
-        image = envi.open(path) if is_header else envi.open(envi_header(path), path)
-        needed = image.offset + math.prod(image.shape) * image.sample_size
-        if Path(image.filename).stat().st_size < needed:
-            raise ValueError(f"its header declares {needed:,} bytes, and the data file has fewer")
-        cube, blank = image.open_memmap(interleave="bip"), image.metadata.get("data ignore value")
-        if not (good := np.array(image.metadata.get("bbl", [1]), bool)).all():
-            memory.require(cube.nbytes, f"Reading {path.name}", _REMEDY)
-            notes.append(f"Left out the {np.sum(~good)} bands that the header marks as bad.")
-            cube = cube[:, :, good]
-        return Arrays({path.stem: cube}, points="pixels", no_data=blank and float(blank))
-
-
-def read_tiff(path: Path, notes: list[str]) -> Arrays:
-    tifffile = library("tifffile", "scenes")
-    with readable(path, "TIFF file"), tifffile.TiffFile(path) as file:
-        series, blank = file.series[0], file.pages[0].tags.get("GDAL_NODATA")
-        pages = [s for s in file.series if s.shape == series.shape and s.ndim == 2]
-        memory.require(2 * series.nbytes * max(len(pages), 1), f"Reading {path.name}", _REMEDY)
-        if len(pages) > 1:  # saved a page at a time
-            array, axes = np.stack([page.asarray() for page in pages]), "IYX"
-        else:
-            array, axes = series.asarray(), series.axes
-        if others := len(file.series) - max(len(pages), 1):
-            notes.append(f"Not used: {others} further images in the file.")
-        no_data = float(str(blank.value).strip("\0 ")) if blank else None
-    if axes in ("SYX", "CYX"):
-        array, axes = np.moveaxis(array, 0, -1), "YXS"
-    kind = "pixels" if axes in ("YXS", "YXC", "YX") else "pages"
-    return Arrays({path.stem: array}, points=kind, no_data=no_data)

@@ -1,9 +1,10 @@
-"""A table's columns, whether they came as text or with types."""
+"""A table and its columns, whether they came as text or with types."""
 
 import functools
 import shlex
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,18 +14,21 @@ from scld_jax.files.points import some
 _SAMPLE_CELLS = 200
 
 
+@dataclass(eq=False)
 class Column:
-    """`cells` are strings, or an array of numbers. A `nominal` column is never a measurement."""
-
-    def __init__(self, number: int, name: str | None, cells: Any, nominal: bool = False) -> None:
-        self.number, self.name, self.cells, self.nominal = number, name, cells, nominal
+    number: int
+    name: str | None
+    cells: Any  # strings, or an array of numbers
+    declared: str | None = None  # by the format: "feature", "text", "id" or "labels"
+    parsed: np.ndarray | None = None  # the strings' values, if they have been read already
 
     def __str__(self) -> str:
         return self.name or str(self.number)
 
     @property
-    def typed(self) -> bool:
-        return isinstance(self.cells, np.ndarray) and self.cells.dtype.kind in "biuf"
+    def numbers(self) -> np.ndarray | None:
+        typed = isinstance(self.cells, np.ndarray) and self.cells.dtype.kind in "biuf"
+        return self.cells if typed else self.parsed
 
     @functools.cached_property
     def sample(self) -> list[str]:
@@ -33,21 +37,48 @@ class Column:
         return [cell for cell, _ in zip(given, range(_SAMPLE_CELLS), strict=False)]
 
     @property
+    def of_vectors(self) -> bool:
+        return not self.declared and bool(self.sample) and all(map(numerals.is_vector, self.sample))
+
+    @functools.cached_property
     def numeric(self) -> bool:
-        return self.typed or (not self.nominal and numerals.mostly_numbers(self.sample))
+        if self.numbers is not None:
+            return True
+        return (
+            self.declared != "text" and not self.of_vectors and numerals.mostly_numbers(self.sample)
+        )
 
     @functools.cached_property
     def rough(self) -> np.ndarray:
-        return self.cells.astype(float) if self.typed else numerals.roughly(self.cells)
+        return numerals.roughly(self.cells) if self.numbers is None else self.numbers.astype(float)
 
     @functools.cached_property
     def start(self) -> np.ndarray:
         """The sample's values, which is enough for most evidence and far cheaper."""
-        return self.rough[:_SAMPLE_CELLS] if self.typed else numerals.roughly(self.sample)
+        if self.numbers is None:
+            return numerals.roughly(self.sample)
+        return self.numbers[:_SAMPLE_CELLS].astype(float)
 
     @property
     def fractional(self) -> bool:
         return bool(np.any(self.start[np.isfinite(self.start)] % 1))
+
+    def spread(self, vectors: Sequence[Any]) -> list["Column"] | None:
+        """A column for each entry of these vectors; None unless they are equally long."""
+        lengths = {len(vector) for vector in vectors if vector is not None}
+        if len(lengths) != 1:
+            return None
+        blank = np.full(lengths.pop(), np.nan)
+        entries = np.array([blank if vector is None else vector for vector in vectors], float).T
+        return [
+            Column(self.number + j, f"{self}[{j}]", v, "feature") for j, v in enumerate(entries)
+        ]
+
+
+class Table(NamedTuple):
+    columns: list[Column]
+    lines: Sequence[int] | None = None  # of each row, in a text file
+    delimiter: str = ","
 
 
 def flag_for(column: Column, columns: Sequence[Column], noun: str = "Column") -> str:
@@ -76,3 +107,12 @@ def find(columns: Sequence[Column], name: str) -> Column:
             f"columns are {some(columns, 12)}."
         )
     return found[0]
+
+
+def find_all(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
+    """The name of a column of vectors stands for all its entries."""
+    groups = ([c for c in columns if str(c).startswith(f"{name}[")] for name in names)
+    pairs = zip(names, groups, strict=True)
+    return [
+        c for n, g in pairs for c in (g if g and not matching(columns, n) else [find(columns, n)])
+    ]

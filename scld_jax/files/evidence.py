@@ -43,7 +43,7 @@ def like_an_axis(line: Line, others: Float[np.ndarray, "lines m"]) -> bool:
     return (
         (steady and rare(monotonic))
         or (evenly_spaced(line) and (whole(line) or len(line) > 4) and rare(evenly_spaced))
-        or (named and not any(map(whole, others)))
+        or (named and not any(map(whole, others)) and np.mean(others % 1 > 0) > 0.5)
     )
 
 

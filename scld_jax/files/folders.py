@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from scld_jax.files.images import image_suffixes, read_pages
+from scld_jax.files.cubes import pixels
+from scld_jax.files.images import image_suffixes, is_image, read_pages
 from scld_jax.files.points import Hints, Points, ask, some
 from scld_jax.support import memory
 
@@ -22,12 +23,11 @@ def read_folder(folder: Path, hints: Hints) -> Points:
     names = sorted((name for name in sorted(names) if "/." not in "/" + name), key=_natural)
     suffixes = image_suffixes()
     # Extended Yale B marks damaged images with .bad, and has a background shot per subject.
-    images = [
-        name
-        for name in names
-        if Path(name.removesuffix(".bad")).suffix.lower() in suffixes
-        and not name.endswith("_Ambient.pgm")
-    ]
+    wanted = [name for name in names if not name.endswith("_Ambient.pgm")]
+    images = [name for name in wanted if Path(name.removesuffix(".bad")).suffix.lower() in suffixes]
+    unnamed = [name for name in set(wanted) - set(images) if is_image(folder / name)]
+    if len(unnamed) > len(images):  # a few would be backups
+        images = sorted(sorted(images + unnamed), key=_natural)
     if not images:
         raise ValueError(f"{folder} holds no images; name a folder of images, or one data file.")
     first = read_pages(folder / images[0], hints.image_size)
@@ -52,6 +52,9 @@ def read_folder(folder: Path, hints: Hints) -> Points:
             )
         row[:] = pages.ravel()
 
+    if hints.points == "pixels":
+        notes = [f"The {len(images)} images are the bands, as grey levels: {some(images)}."]
+        return pixels(np.moveaxis(values.reshape(-1, *first.shape[1:]), 0, 2), notes)
     paged = f", each file's {len(first)} pages side by side" * (len(first) > 1)
     notes = [f"Images of {size} pixels, as grey levels{paged}."]
     if others := sorted(set(names) - set(images)):

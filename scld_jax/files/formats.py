@@ -9,6 +9,7 @@ import re
 import shlex
 import shutil
 import tempfile
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,12 +21,12 @@ from scld_jax.support import memory
 
 _SIGNATURES = {
     rb"\x93NUMPY": "npy",
-    rb"MATLAB \d": "mat",
+    rb"MATLAB \d\.\d MAT-file": "mat",
     rb"\x89HDF": "hdf5",
-    rb"PAR1": "parquet",
+    rb"PAR1[\0-\x1f](?s:.*)\0": "parquet",
     rb"%%MatrixMarket": "mtx",
     rb"II[*+]\0|MM\0[*+]": "tiff",
-    rb"ENVI\s*\n": "envi",
+    rb"ENVI\s*\n(?s:.*)=": "envi",
     rb"(?i)(\xef\xbb\xbf)?(\s*%[^\n]*\n)*\s*@relation\s": "arff",
     rb"\x1f\x8b": "gzip",
     rb"BZh\d1AY": "bzip2",
@@ -55,12 +56,16 @@ _UNREAD = {
     "a NetCDF, HDF4 or FITS file": (".nc .fits", rb"CDF[\x01\x02\x05]|\x0e\x03\x13\x01|SIMPLE  ="),
     "JSON": (".json .jsonl .ndjson .geojson", rb'\s*(\{\s*"|\[\s*[\[{])'),
     "XML or a web page": (".xml .html .htm", rb"(?i)\s*<(\?xml|!doctype|html)"),
+    "Orange's table with three rows of header; drop the second and third": (
+        "",
+        rb".*\n.*\b(c|continuous)\t.*\n[\t ]*((class|meta|ignore|weight)[\t ]*)+\r?\n",
+    ),
     "a PDF": (".pdf", rb"%PDF"),
     "an archive; unpack it first": (
         ".tar .tgz .7z .rar .zst",
-        rb"(?s).{257}ustar|7z\xbc|Rar!|\x28\xb5/\xfd",
+        rb"(?s).{257}ustar[\0 ][0 ]|7z\xbc|Rar!|\x28\xb5/\xfd",
     ),
-    "one picture; name a folder of them": ("", rb"\x89PNG|\xff\xd8\xff|GIF8"),
+    "one picture; name a folder of them": ("", rb"\x89PNG|\xff\xd8\xff|GIF8[79]a"),
     "sound or video": (".wav .mp3 .mp4 .avi .mov", rb"RIFF....(WAVE|AVI )"),
     "a Git LFS pointer; fetch the file itself": ("", rb"version https://git-lfs"),
 }
@@ -85,9 +90,9 @@ def format_of(path: Path) -> str:
         return str(by_name)
     if found := by_bytes or by_name:
         return found
-    return (
-        "envi" if envi_header(path) and b"\0" in head else "libsvm" if _is_libsvm(head) else "text"
-    )
+    if envi_header(path) and re.search(rb"[\0-\x08]", head):
+        return "envi"
+    return "libsvm" if _is_libsvm(head) else "text"
 
 
 def envi_header(path: Path) -> Path | None:
@@ -151,14 +156,16 @@ def _member(archive: zipfile.ZipFile, name: str | None) -> zipfile.ZipInfo:
 
 @contextlib.contextmanager
 def readable(path: Path, what: str) -> Iterator[None]:
-    """A damaged file can fail anywhere inside a library's parser, with any kind of error."""
+    """A file can fail anywhere inside a library's parser, with any kind of error."""
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):  # a library's own are not for our users
+            yield
     except (MemoryError, ImportError):
         raise
     except Exception as error:
         raise ValueError(
-            f"{path.name} is not a readable {what} ({error}). Save or download it again."
+            f"{path.name} is not readable as {what} ({error}). If it is whole, it has a form that "
+            "is not supported; save its points as CSV or .npy."
         ) from error
 
 

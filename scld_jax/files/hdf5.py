@@ -52,6 +52,11 @@ def read_hdf5(path: Path, notes: list[str], *, matlab: bool) -> dict[str, Any]:
             yield name, np.asarray(item.asstr(errors="replace")[()], str)
         elif item.dtype.kind in "biuf" and item.shape is not None:
             yield name, np.asarray(item[()]).T if matlab else np.asarray(item[()])
+        elif item.dtype.names:
+            notes.append(
+                f"Skipped {name}: a table of records, as pandas writes, is not read. Convert it "
+                "with pandas.read_hdf(path).to_parquet(new_path)."
+            )
         else:
             notes.append(f"Skipped {name}, which holds neither plain numbers nor text.")
 
@@ -98,15 +103,8 @@ def cell_contents(name: str, parts: list[dict[str, Any]]) -> Iterator[tuple[str,
     """A MATLAB cell array: one vector if each cell holds one value, else `name{1}`, `name{2}`, …"""
     values = [part.get("", np.zeros((2, 2))) for part in parts]
     if values and all(np.prod(value.shape) <= 1 for value in values):
-        yield (
-            name,
-            np.array(
-                [
-                    value.sum() if hasattr(value, "nnz") else value.flat[0] if value.size else ""
-                    for value in values
-                ]
-            ),
-        )
+        items = [v.sum() if hasattr(v, "nnz") else v.flat[0] if v.size else "" for v in values]
+        yield name, np.array(items)
         return
     for number, part in enumerate(parts, 1):
         yield from ((f"{name}{{{number}}}{rest}", value) for rest, value in part.items())

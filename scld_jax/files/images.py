@@ -18,6 +18,16 @@ def image_suffixes() -> set[str]:
     return {suffix for suffix, name in Image.registered_extensions().items() if name in _FORMATS}
 
 
+def is_image(path: Path) -> bool:
+    from PIL import Image
+
+    try:
+        with Image.open(path, formats=_FORMATS):
+            return True
+    except (OSError, ValueError, Image.DecompressionBombError):
+        return False
+
+
 def read_pages(
     path: Path, size: tuple[int, int] | None = None
 ) -> Float[np.ndarray, "pages height width"]:

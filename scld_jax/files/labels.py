@@ -1,5 +1,6 @@
-"""True labels from a file of their own."""
+"""Labels: from a file of their own, and as people type them."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from scld_jax.files.contents import described, label_like
 from scld_jax.files.names import label_rank, names_ids
-from scld_jax.files.points import Points, some
-from scld_jax.files.variables import described, label_like
+from scld_jax.files.numerals import is_missing
+from scld_jax.files.points import Doubt, Points, some
 
 
 def _composed(text: str) -> str:
@@ -65,3 +67,25 @@ def labels_from_rows(rows: Sequence[Sequence[str]], points: Points, notes: list[
         f"The labels are matched by id: {sum(name in by_id for name in ids):,} points have one."
     )
     return np.array([by_id.get(name, "") for name in ids])
+
+
+def as_known(labels: np.ndarray) -> np.ndarray:
+    """Text with "" where it is missing; or numbers with NaN, if all are plain whole numbers."""
+    if labels.dtype.kind != "U":
+        return labels
+    names, codes = np.unique(labels, return_inverse=True)
+    plain = ["" if is_missing(name) and name != "none" else name for name in names.tolist()]
+    if all(re.fullmatch(r"(0|-?[1-9]\d{0,14})(\.0)?|", name) for name in plain):
+        return np.array([name or "nan" for name in plain], float)[codes]
+    return np.array(plain)[codes]
+
+
+def spelling_doubts(labels: np.ndarray | None) -> list[Doubt]:
+    spellings: dict[str, list[str]] = {}
+    for name in (
+        np.unique(labels).tolist() if labels is not None and labels.dtype.kind == "U" else ()
+    ):
+        spellings.setdefault("".join(name.casefold().split()), []).append(name)
+    alike = [" and ".join(map(repr, names)) for names in spellings.values() if len(names) > 1]
+    note = f"These labels differ only in case or spacing, and count as different: {some(alike)}."
+    return [Doubt(note)] if alike else []

@@ -8,7 +8,7 @@ import numpy as np
 from scld_jax.files import evidence
 from scld_jax.files.names import label_rank, names_ids
 from scld_jax.files.numerals import is_missing, is_number, mostly_numbers, roughly
-from scld_jax.files.points import Hints, ask, some
+from scld_jax.files.points import Doubt, Hints, ask, some
 from scld_jax.files.text import Row, usual_width
 
 _SAMPLE_ROWS = 200
@@ -30,7 +30,7 @@ def find_layout(rows: list[Row], hints: Hints, notes: list[str]) -> Layout:
     numeric = [
         j for j in range(width) if mostly_numbers([cells[j] for cells in full[len(full) // 4 :]])
     ]
-    header, body = _split_header(rows, numeric, width, hints)
+    header, body = _split_header(rows, numeric, width, hints, notes)
     body = _without_extras(body, header, numeric, width)
     if not body:
         raise ValueError("No rows of numbers found. Check the file, or set --delimiter.")
@@ -44,7 +44,7 @@ def find_layout(rows: list[Row], hints: Hints, notes: list[str]) -> Layout:
 
 
 def _split_header(
-    rows: list[Row], numeric: list[int], width: int, hints: Hints
+    rows: list[Row], numeric: list[int], width: int, hints: Hints, notes: list[str]
 ) -> tuple[Row | None, list[Row]]:
     """The header is the fullest row above the data; the other rows there are titles."""
 
@@ -68,8 +68,14 @@ def _split_header(
         ] + body
     elif hints.header == "no":
         header, body = None, ([header] if header else []) + body
-    elif len(body) > 1 and (hints.header == "yes" or _starts_with_header(body, numeric, width)):
+    elif len(body) > 1 and (
+        hints.header == "yes" or _starts_with_header(body, numeric, width, notes)
+    ):
         header, body = body[0], body[1:]
+    while header and hints.points != "rows" and _is_second_scale(body, numeric, width):
+        looks = f"Line {body[0].line} is a scale with a title, and is set aside."
+        notes.append(Doubt(f"{looks} Set --points rows if it is a point."))
+        body = body[1:]
     return header, body
 
 
@@ -83,7 +89,18 @@ def _units(row: Row, numeric: list[int]) -> bool:
     return worded or set(row.cells) <= {"", "-", "–"}
 
 
-def _starts_with_header(body: list[Row], numeric: list[int], width: int) -> bool:
+def _is_second_scale(body: list[Row], numeric: list[int], width: int) -> bool:
+    """Such as wavenumbers below wavelengths, under a title that is unlike the points' names."""
+    first, *rest = [row.cells for row in body[:21] if len(row.cells) == width] or [[]]
+    if len(rest) < 3 or len(numeric) < 7 or 0 in numeric or not first[0]:
+        return False
+    line, *others = (roughly([cells[j] for j in numeric]) for cells in (first, *rest))
+    beyond = line.min() > np.max(others) or evidence.evenly_spaced(line)
+    titled = titles(first[0], [cells[0] for cells in rest])
+    return bool(titled and beyond and evidence.monotonic(line))
+
+
+def _starts_with_header(body: list[Row], numeric: list[int], width: int, notes: list[str]) -> bool:
     """Is the first row of numbers a header, such as 0, 1, 2, … or wavelengths?"""
     first = [""] * (width - len(body[0].cells)) + body[0].cells  # R leaves out the corner
     rest = [row.cells for row in body[1:21] if len(row.cells) == width]
@@ -97,20 +114,23 @@ def _starts_with_header(body: list[Row], numeric: list[int], width: int) -> bool
     if numbered and not by_chance and not all(map(evidence.monotonic, others)):
         return True
     worded = [first[j] for j in numeric if not is_number(first[j]) and not is_missing(first[j])]
-    titled = any(
-        titles(first[j], [cells[j] for cells in rest]) for j in range(width) if j not in places
-    )
+    texts = [j for j in range(width) if j not in places]
+    titled = [j for j in texts if titles(first[j], [cells[j] for cells in rest])]
     axis = evidence.like_an_axis(line, others)
-    named = any(names_ids(cell) or label_rank(cell) for cell in first if cell not in rest[0])
-    if (axis and (titled or worded)) or (titled and named and evidence.monotonic(line)):
+    named = titled and any(names_ids(c) or label_rank(c) for c in first if c not in rest[0])
+    if (axis and (titled or worded)) or (named and evidence.monotonic(line)):
         return True
-    if axis or (titled and named):
-        raise ask(
-            f"Line {body[0].line} ({some(body[0].cells)}) is unlike the lines below it "
-            f"({some(rest[0])}).",
-            ("it names the columns", "--header yes"),
-            ("it is data", "--header no"),
-        )
+    start = f"Line {body[0].line} ({some(body[0].cells)}) is unlike the lines below it"
+    names = evidence.whole(line) and len(set(line)) == len(line) > 2
+    if names and titled == texts and len(titled) > 1:
+        notes.append(Doubt(f"{start}, and is read as the header. Set --header no if it is data."))
+        return True
+    even = evidence.whole(line) and evidence.evenly_spaced(line)
+    if axis and np.all(np.diff(line) > 0) and (even or len(line) >= 12):  # no release read these
+        readings = ("it names the columns", "--header yes"), ("it is data", "--header no")
+        raise ask(f"{start} ({some(rest[0])}).", *readings)
+    if axis or named:
+        notes.append(Doubt(f"{start}, and is read as data. Set --header yes if it is not."))
     return False
 
 

@@ -11,6 +11,11 @@ _SURE_LABEL = (
     r"|target|gnd|(.* )?gt|cids|y true"
 )
 _LIKELY_LABEL = r"category|group|subject|subspace|species|cell ?type\d?"
+_QUALIFIER = (
+    r"true|ground|truth|actual|gold|class|cluster|target|train|test|sample|patient|cell|subject"
+    r"|type|row|point|record|item|image|user|label|labels|id|ids|gt|barcode|file|name|unnamed:|0|y"
+)
+VISIBLE, OCCLUDED = r"(?i)(.*[_./])?(vis|visib(le|ility|les))", r"(?i)(.*[_./])?occlu(ded|sions?)"
 POSITIONS = (
     ("x", "y"),
     ("row", "col"),
@@ -34,3 +39,9 @@ def label_rank(name: str | None) -> int:
 
 def names_ids(name: str | None) -> bool:
     return bool(re.fullmatch(_ID, _words(name or ""))) and not label_rank(name)
+
+
+def is_description(name: str | None) -> bool:
+    """Such as "zinc binding cluster", which only ends like the name of a role."""
+    words = _words(name or "").split()
+    return " " in (name or "") and not all(re.fullmatch(_QUALIFIER, word) for word in words[:-1])

@@ -19,6 +19,17 @@ def _pattern(decimal: str, grouper: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
+_VECTOR = re.compile(r"[\[({](?=.*\d)(?=.*[^\s,;][\s,;]+[-+.\dn])[-+.,;\deE\snaif]+[\])}]", re.S)
+
+
+def is_vector(cell: str) -> bool:
+    """Several numbers in brackets."""
+    return cell.startswith(("[", "(", "{")) and bool(_VECTOR.fullmatch(cell))
+
+
+def holds_numbers(cell: str) -> bool:
+    return is_number(cell) or is_vector(cell)
+
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
@@ -67,7 +78,7 @@ def parse(cells: Sequence[str], decimal: str) -> Float[np.ndarray, "n"]:
 
 def mostly_numbers(cells: Sequence[str]) -> bool:
     given = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_number, given)) >= len(given) > 0
+    return 2 * sum(map(holds_numbers, given)) >= len(given) > 0
 
 
 def roughly(cells: Sequence[str]) -> Float[np.ndarray, "n"]:

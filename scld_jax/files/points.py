@@ -19,6 +19,9 @@ class Hints(NamedTuple):
     header: str | None = None
     image_size: tuple[int, int] | None = None
     positions: Sequence[str] = ()
+    known: str | None = None
+    dates: str | None = None
+    tracks: bool | None = None
 
 
 class Points(NamedTuple):
@@ -40,6 +43,7 @@ class Points(NamedTuple):
         transposed: The points were the file's columns.
         row_shape: Where each point is an image, the `image_shape` to give `SCLD`.
         view_widths: Where the columns are several views side by side, each one's width.
+        known: The labels that `known=` named, for `SCLD.fit`, or None.
     """
 
     values: Any
@@ -57,6 +61,11 @@ class Points(NamedTuple):
     transposed: bool = False
     row_shape: tuple[int, ...] | None = None
     view_widths: tuple[int, ...] = ()
+    known: Any = None
+
+
+class Doubt(str):
+    """A note that is a warning: the file was read, but may mean something else."""
 
 
 def place_of(points: Points, row: int, column: int) -> str:
@@ -71,11 +80,13 @@ def place_of(points: Points, row: int, column: int) -> str:
     return f"row {row}, column {column} (counting from 0)"
 
 
+def question(doubt: str, *readings: tuple[str, str]) -> str:
+    """Each reading is what it would mean, and its flags."""
+    return "\n".join([f"{doubt} Say which:", *(f"  {what}: {flags}" for what, flags in readings)])
+
+
 def ask(doubt: str, *readings: tuple[str, str]) -> ValueError:
-    """The error for a file with several readings. Each is what it would mean, and its flags."""
-    return ValueError(
-        "\n".join([f"{doubt} Say which:", *(f"  {what}: {flags}" for what, flags in readings)])
-    )
+    return ValueError(question(doubt, *readings))
 
 
 def some(items: Sequence[Any], most: int = 6) -> str:

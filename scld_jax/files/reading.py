@@ -1,22 +1,27 @@
 """Points from any file or folder."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scld_jax.files import array_formats, cubes, table_formats
+from scld_jax.files import array_formats, cubes, scene_formats, table_formats
+from scld_jax.files.arff import read_arff
 from scld_jax.files.array_formats import Arrays
+from scld_jax.files.columns import Table
+from scld_jax.files.contents import label_vector
+from scld_jax.files.delimited import table_in, table_of
 from scld_jax.files.folders import read_folder
 from scld_jax.files.formats import PACKED, envi_header, format_of, unpacked
-from scld_jax.files.labels import labels_from_rows, only_labels
+from scld_jax.files.labels import as_known, labels_from_rows, only_labels, spelling_doubts
 from scld_jax.files.numerals import roughly
-from scld_jax.files.points import Hints, Points
-from scld_jax.files.tables import Table, table_of, table_points
+from scld_jax.files.points import Doubt, Hints, Points
+from scld_jax.files.tables import table_points
 from scld_jax.files.text import read_text, split_rows
-from scld_jax.files.variables import OUTSIDE, array_points, label_vector
+from scld_jax.files.variables import OUTSIDE, array_points
 from scld_jax.support import checks
 
 _ARRAY_READERS = {
@@ -27,10 +32,25 @@ _ARRAY_READERS = {
     "h5ad": array_formats.read_anndata,
     "mtx": array_formats.read_matrix_market,
     "libsvm": array_formats.read_libsvm,
-    "envi": array_formats.read_envi,
-    "tiff": array_formats.read_tiff,
+    "envi": scene_formats.read_envi,
+    "tiff": scene_formats.read_tiff,
 }
 _MOST_WRAPPINGS = 2
+_TABLES = ("text", "excel", "parquet", "arff")
+_APPLIES_TO = {  # the kinds of file that each flag is for
+    "variable": (*_ARRAY_READERS, "excel"),
+    "image_size": ("folder",),
+    "id": (*_ARRAY_READERS, *_TABLES),
+    "positions": (*_ARRAY_READERS, *_TABLES),
+    "known": (*_ARRAY_READERS, *_TABLES),
+    "dates": _TABLES,
+    "keep": _TABLES,
+    "header": ("text", "excel"),
+    "decimal": ("text", "excel"),
+    "delimiter": ("text",),
+    "encoding": ("text", "arff"),
+}
+_HARMLESS = ("keep", "header", "decimal", "delimiter", "encoding")  # scripts pass them for any file
 
 
 def read(
@@ -48,10 +68,13 @@ def read(
     delimiter: str | None = None,
     decimal: str | None = None,
     image_size: tuple[int, int] | None = None,
+    known: str | os.PathLike[str] | None = None,
+    dates: str | None = None,
+    tracks: bool = False,
 ) -> Points:
     """Read a file as the `scld` command does. Each keyword is the flag of the same name.
 
-    Where a file has two readings, a `ValueError` shows both, with the flag for each.
+    Where a file has two readings, a warning or a `ValueError` shows both, with the flag for each.
 
     Args:
         path: A data file, or a folder of images.
@@ -67,6 +90,9 @@ def read(
         delimiter: One character.
         decimal: "." or ",".
         image_size: The width and height to scale images to.
+        known: The column, variable or file of the labels that are known.
+        dates: "day-first" or "month-first".
+        tracks: The file holds point tracks, in any of the forms that trackers write.
 
     Returns:
         The points as rows, with their ids, true labels and positions where the file has them.
@@ -74,32 +100,43 @@ def read(
     checks.one_of("points", points, None, "rows", "columns", "pixels")
     checks.one_of("header", header, None, "yes", "no")
     checks.one_of("decimal", decimal, None, ".", ",")
+    checks.one_of("dates", dates, None, "day-first", "month-first")
 
     def listed(names: Any) -> list[str]:
         return [str(name) for name in ([names] if isinstance(names, str | int) else names)]
 
-    labels, id = (None if name is None else str(name) for name in (labels, id))
-    ways = (encoding, delimiter, decimal, header, image_size)
-    hints = Hints(
-        variable, points, labels, id, listed(ignore), listed(keep), *ways, listed(positions)
+    labels, id, known = (None if name is None else str(name) for name in (labels, id, known))
+    ways = (
+        encoding,
+        delimiter,
+        decimal,
+        header,
+        image_size,
+        listed(positions),
+        known,
+        dates,
+        tracks,
     )
-    return read_points(Path(path), hints)
+    found = read_points(
+        Path(path), Hints(variable, points, labels, id, listed(ignore), listed(keep), *ways)
+    )
+    for note in found.notes:
+        if isinstance(note, Doubt):
+            warnings.warn(str(note), stacklevel=2)
+    return found
 
 
 def read_points(path: Path, hints: Hints) -> Points:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name.")
     notes: list[str] = []
-    outside: Any = None
-    if hints.labels and os.path.isfile(hints.labels):
-        outside, hints = _outside_labels(Path(hints.labels), notes), hints._replace(labels=None)
-    if path.is_dir():
-        content: Any = read_folder(
-            path, hints._replace(labels="path") if outside is not None else hints
-        )
-        notes += content.notes
-    else:
-        content, hints = _load(path, hints, notes)
+    outside: dict[str, Any] = {}
+    for flag, field in (("labels", "truth"), ("known", "known")):
+        if (name := getattr(hints, flag)) and os.path.isfile(name):
+            outside[field] = _outside_labels(Path(name), notes)
+            unset: Any = {flag: "path" if flag == "labels" and _main_file(path).is_dir() else None}
+            hints = hints._replace(**unset)
+    content, hints = _load(_main_file(path), hints, notes)
     if isinstance(content, Table):
         if hints.points == "pixels":
             raise ValueError(
@@ -109,47 +146,69 @@ def read_points(path: Path, hints: Hints) -> Points:
     elif hints.ignore:
         raise ValueError("--ignore works on tables only; remove the columns from the array.")
     elif isinstance(content, Arrays):
-        if isinstance(outside, np.ndarray):
-            content = content._replace(variables=content.variables | {OUTSIDE: outside})
-            hints, outside = hints._replace(labels=OUTSIDE), None
+        content = array_formats.with_barcodes(content, _main_file(path))
+        if isinstance(outside.get("truth"), np.ndarray):  # its shape is evidence
+            content = content._replace(
+                variables=content.variables | {OUTSIDE: outside.pop("truth")}
+            )
+            hints = hints._replace(labels=OUTSIDE)
         points = array_points(content, hints, notes)
     else:
+        notes += content.notes
         points = content._replace(notes=notes)
-    if outside is not None:
-        points = points._replace(truth=_matched(outside, points, notes))
-    n = points.values.shape[0]
-    for flag, values in (
-        ("labels", points.truth),
-        ("id", points.ids),
-        ("positions", points.positions),
-    ):
+    matched: Any = {field: _matched(labels, points, notes) for field, labels in outside.items()}
+    return _checked(points._replace(**matched), notes)
+
+
+def _checked(points: Points, notes: list[str]) -> Points:
+    n, known = points.values.shape[0], None if points.known is None else as_known(points.known)
+    parts = {
+        "labels": points.truth,
+        "known": known,
+        "id": points.ids,
+        "positions": points.positions,
+    }
+    for flag, values in parts.items():
         if values is not None and len(values) != n:
             raise ValueError(
                 f"There are {n} points but {len(values)} values for --{flag}; check it."
             )
-    return points
+    notes += dict.fromkeys(spelling_doubts(points.truth) + spelling_doubts(known))
+    return points._replace(known=known)
+
+
+def _main_file(path: Path) -> Path:
+    """A folder from 10x Genomics stands for its matrix."""
+    matrices = sorted(path.glob("*matrix.mtx*")) if path.is_dir() else []
+    return matrices[0] if len(matrices) == 1 else path
 
 
 def companions(path: Path, points: Points) -> list[Path]:
     """The other files that the points came from, which no output may replace."""
-    if path.is_dir():
-        return [path / name for name in points.ids or ()]
-    scene = points.image_shape and envi_header(path)
-    return (
-        [
-            path.with_suffix(end)
-            for end in ("", ".hdr", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip")
-        ]
-        if scene
-        else []
-    )
+    if (main := _main_file(path)).is_dir():
+        bands = [file for file in path.rglob("*") if file.suffix not in (".csv", ".npy")]
+        return bands if points.image_shape else [path / name for name in points.ids or ()]
+    ends = (".hdr", *scene_formats.ENVI_ENDS) if envi_header(path) else ()
+    return [main, *array_formats.side_files(main), *(path.with_suffix(end) for end in ends)]
+
+
+def _check_flags(path: Path, kind: str, hints: Hints, notes: list[str]) -> None:
+    idle = [
+        name for name, kinds in _APPLIES_TO.items() if getattr(hints, name) and kind not in kinds
+    ]
+    idle += ["points columns"] * (kind == "folder" and hints.points == "columns")
+    for name in idle:
+        message = f"--{name.replace('_', '-')} does not apply to {path.name}; leave it out."
+        if name not in _HARMLESS:
+            raise ValueError(message)
+        notes.append(Doubt(message))
 
 
 def _load(
     path: Path, hints: Hints, notes: list[str], *, raw: bool = False, wrappings: int = 0
 ) -> tuple[Any, Hints]:
-    """A `Table` or `Arrays`. With `raw`, text and sheets stay rows of cells."""
-    kind = format_of(path)
+    """A `Table`, `Arrays` or a folder's `Points`. With `raw`, text and sheets stay rows."""
+    kind = "folder" if path.is_dir() else format_of(path)
     if kind in PACKED:
         if wrappings == _MOST_WRAPPINGS:
             raise ValueError(f"{path.name} is an archive within archives; unpack it first.")
@@ -157,24 +216,25 @@ def _load(
             if kind == "zip" and Path(hints.variable or "").name == inner.name:
                 hints = hints._replace(variable=None)
             return _load(inner, hints, notes, raw=raw, wrappings=wrappings + 1)
+    _check_flags(path, kind, hints, notes)
+    if kind == "folder":
+        return read_folder(path, hints), hints
     if kind in _ARRAY_READERS:
         return _ARRAY_READERS[kind](path, notes), hints
     if kind == "parquet":
         return table_formats.read_parquet(path), hints
-    if kind == "arff":
-        content, labels = table_formats.read_arff(path, hints, notes)
-        content = content if isinstance(content, Table) else Arrays(content, "X", "rows")
-        return content, hints._replace(labels=hints.labels or labels)
     if kind == "excel":
-        rows, delimiter = table_formats.read_sheet(path, hints.variable, notes), ","
-    else:
-        text = read_text(path, hints.encoding, notes)
-        # Labels need not be numbers, by which a delimiter is otherwise found.
-        lines = text.split("\n", 50)[:50]
-        usual = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
-        given = usual if raw else hints.delimiter
-        rows, delimiter = split_rows(text, given)
-    return [row.cells for row in rows] if raw else table_of(rows, delimiter, hints, notes), hints
+        rows = table_formats.read_sheet(path, hints, notes)
+        return [row.cells for row in rows] if raw else table_of(rows, ",", hints, notes), hints
+    text = read_text(path, hints.encoding, notes)
+    if kind == "arff":
+        return read_arff(text, notes), hints._replace(decimal=".")
+    if not raw:
+        return table_in(text, hints, notes), hints
+    # Labels need not be numbers, by which a delimiter is otherwise found.
+    lines = text.split("\n", 50)[:50]
+    usual = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
+    return [row.cells for row in split_rows(text, usual)[0]], hints
 
 
 def _outside_labels(path: Path, notes: list[str]) -> np.ndarray | list[list[str]]:
@@ -191,7 +251,7 @@ def _outside_labels(path: Path, notes: list[str]) -> np.ndarray | list[list[str]
 
 def _matched(labels: Any, points: Points, notes: list[str]) -> np.ndarray:
     if isinstance(labels, np.ndarray):
-        return label_vector(labels)
+        return cubes.truth_from(labels, points) if points.image_shape else label_vector(labels)
     if points.image_shape:
         return cubes.truth_from(
             np.array([roughly(" ".join(row).split()) for row in labels]), points

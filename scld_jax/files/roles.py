@@ -1,27 +1,34 @@
 """Which of a table's columns are not features, and why."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from scld_jax.files import evidence
-from scld_jax.files.columns import Column, find, flag_for
-from scld_jax.files.names import POSITIONS, label_rank, names_ids
-from scld_jax.files.points import Hints, ask, some
+from scld_jax.files.columns import Column, find, find_all, flag_for
+from scld_jax.files.names import POSITIONS, is_description, label_rank, names_ids
+from scld_jax.files.points import Doubt, Hints, question, some
 
 Roles = dict[Column, str]
 
 _WITH_SYMBOL = r"[$€£¥(]\s*-?[\d.,]+\)?|-?[$€£¥]?[\d.,]+\s*[%$€£°-]|-[$€£¥][\d.,]+"
 _OUTSIZED = 100  # times every other column's values
+_DROWNING = 10  # likewise; as features, such coordinates would decide every label
 _COMPARED = 200  # columns
+_FLAGS = {"labels": "--labels", "id": "--id", "position": "--positions", "feature": "--keep"}
+_MEANINGS = {"labels": "the labels", "id": "ids", "position": "a time", "feature": "a feature"}
 
 
-def roles_of(columns: list[Column], hints: Hints, noun: str = "Column") -> Roles:
-    """The flags decide first, then the names, then the values."""
-    roles = {find(columns, name): "ignored" for name in hints.ignore}
+def roles_of(columns: list[Column], hints: Hints, notes: list[str], noun: str = "Column") -> Roles:
+    """The flags decide first, then the format, then the names, then the values."""
+    roles = dict.fromkeys(find_all(columns, hints.ignore), "ignored")
     roles |= {find(columns, name): "position" for name in hints.positions}
-    roles |= {find(columns, n): r for r, n in (("id", hints.id), ("labels", hints.labels)) if n}
-    kept = {find(columns, name) for name in hints.keep}
+    single = {"id": hints.id, "labels": hints.labels, "known": hints.known}
+    roles |= {find(columns, name): role for role, name in single.items() if name}
+    kept, questions = set(find_all(columns, hints.keep)), []
+    if both := [column for column in kept if roles.get(column) == "ignored"]:
+        raise ValueError(f"{noun} {both[0]} is given to both --keep and --ignore; drop one.")
 
     def undecided() -> list[Column]:
         return [column for column in columns if column not in roles and column not in kept]
@@ -29,115 +36,147 @@ def roles_of(columns: list[Column], hints: Hints, noun: str = "Column") -> Roles
     def assign(column: Column, role: str) -> None:
         roles[column] = "ignored" if role in ("id", "labels") and role in roles.values() else role
 
-    for column in _coordinates(undecided()):
+    def doubt(column: Column, looks: str, role: str, taken: str | None) -> None:
+        """It may have this `role`. If no reading is `taken`, ask."""
+        flag, start = flag_for(column, columns, noun), f"{noun} {column} ({some(column.sample)})"
+        readings = [(_MEANINGS[r], f"{_FLAGS[r]} {flag}") for r in dict.fromkeys((role, "feature"))]
+        readings.append(("of no use", f"--ignore {flag}"))
+        if taken is None:
+            questions.append(question(f"{start} {looks}.", *readings))
+            return
+        ways = "; ".join(f"{flags} if it is {what}" for what, flags in readings)
+        outcome = "is read as a feature" if taken == "feature" else "is set aside"
+        notes.append(Doubt(f"{start} {looks}, and {outcome}. Set {ways}."))
+
+    for column in undecided():
+        if column.declared in ("id", "labels"):
+            assign(column, column.declared)
+    for column in _coordinates(undecided(), notes):
         assign(column, "position, unused")
     for column in sorted(undecided(), key=lambda column: -label_rank(column.name)):
         if not column.sample:
             assign(column, "empty")
-        elif (role := _role_by_name(column)) and not column.fractional:
+        elif (role := _role_by_name(column, len(columns), noun)) and not column.fractional:
             assign(column, role)
+            if column.numeric and is_description(column.name):
+                doubt(
+                    column, "has a name that only ends like that of " + _MEANINGS[role], role, role
+                )
     for column in undecided():
-        if not column.numeric:
-            _refuse_symbols(column, columns)
+        if column.of_vectors:
+            assign(column, "vectors")
+        elif not column.numeric:
+            questions += _symbols(column, columns)
             unique = "id" not in roles.values() and len(set(column.cells)) == len(column.cells)
             assign(column, "id" if unique else "text")
 
-    measured = [column for column in columns if column not in roles]
-    edges = [c for c in dict.fromkeys(measured[:2] + measured[-1:]) if c not in kept]
-    if len(measured) > 2 and len(measured[0].cells) >= 4:
-        inner = measured[2:-1] or measured[1:-1]
-        inner = inner[:: len(inner) // _COMPARED + 1]
-        for column, role in _by_values(edges, inner, columns, roles, noun).items():
-            assign(column, role)
+    for column, looks, role, taken in list(_by_values(columns, roles, kept)):
+        if taken not in (None, "feature"):
+            assign(column, taken)
+        if looks:
+            doubt(column, looks, role, taken)
+    if questions:
+        raise ValueError("\n".join(questions))
     return roles
 
 
-def _role_by_name(column: Column) -> str | None:
+def _role_by_name(column: Column, width: int, noun: str) -> str | None:
+    """A description is no name, except at a table's edge, where every release took it for one."""
+    inside = 2 < column.number < width - 1 and len(str(column).split()) > 2
+    if is_description(column.name) and (noun == "Row" or inside):
+        return None
     if label_rank(column.name):
         return "labels"
     return "id" if names_ids(column.name) or (column.number, column.name) == (1, "") else None
 
 
-def _coordinates(columns: list[Column]) -> list[Column]:
-    """x and y that lie on a grid, beside several other columns, are a place."""
-    named = {column.name.lower(): column for column in columns if column.name}
-    for pair in POSITIONS:
-        if len(columns) > 4 and all(name in named and named[name].numeric for name in pair):
-            grid = np.column_stack([named[name].rough for name in pair])
-            gridded = all(len(np.unique(axis)) <= len(grid) / 2 for axis in grid.T)
-            if len(np.unique(grid, axis=0)) > 0.9 * len(grid) and (
-                gridded or evidence.whole(grid.ravel())
-            ):
-                return [named[name] for name in pair]
+def _coordinates(columns: list[Column], notes: list[str]) -> list[Column]:
+    """x and y are a place if they fill a lattice, or would drown out the other columns."""
+    named = {column.name.lower(): column for column in columns if column.name and column.numeric}
+    for first, second in POSITIONS:
+        if len(columns) <= 4 or not {first, second} <= named.keys():
+            continue
+        pair = [named[first], named[second]]
+        grid, n = np.column_stack([column.rough for column in pair]), len(pair[0].cells)
+        distinct, sides = len(np.unique(grid, axis=0)), [len(np.unique(axis)) for axis in grid.T]
+        # So many random points on so small a lattice would hardly all be different.
+        if distinct == n and max(sides) <= n / 2 and n * n >= 12 * np.prod(sides):
+            return pair
+        if distinct > 0.9 * n and (max(sides) <= n / 2 or evidence.whole(grid.ravel())):
+            others = [_largest(column) for column in named.values() if column not in pair]
+            aside = np.median(np.abs(grid)) > _DROWNING * np.median(others or [0.0])
+            flags = f"{pair[0]} {pair[1]}"
+            notes.append(
+                Doubt(
+                    f"Columns {pair[0]} and {pair[1]} may be a place, and are "
+                    f"{'set aside' if aside else 'read as features'}. Set --positions {flags} if "
+                    f"they are one, and --keep {flags} if not."
+                )
+            )
+            return pair if aside else []
     return []
 
 
+def _largest(column: Column) -> float:
+    return float(np.abs(column.start[np.isfinite(column.start)]).max(initial=0))
+
+
 def _by_values(
-    edges: list[Column], inner: list[Column], columns: list[Column], roles: Roles, noun: str
-) -> Roles:
-    """Numbers at the table's edge can be a count, an id, a scale or codes for classes."""
+    columns: list[Column], roles: Roles, kept: set[Column]
+) -> Iterator[tuple[Column, str, str, str | None]]:
+    """For numbers at the table's edge: how they look, the role they may have, and the one taken."""
+    measured = [column for column in columns if column not in roles]
+    if len(measured) <= 2 or len(measured[0].cells) < 4:
+        return
+    inner = measured[2:-1] or measured[1:-1]
+    inner = inner[:: len(inner) // _COMPARED + 1]
     among_fractions = sum(column.fractional for column in inner) >= 0.75 * len(inner)
-    largest = max(np.abs(c.start[np.isfinite(c.start)]).max(initial=0) for c in inner)
-    beside_x = any((column.name or "").lower() == "x" for column in columns)
-
-    def doubt(column: Column, looks: str, *readings: tuple[str, str]) -> ValueError:
-        flag = flag_for(column, columns, noun)
-        options = [(what, f"{option} {flag}") for what, option in readings]
-        return ask(
-            f"{noun} {column} ({some(column.sample)}) {looks}.",
-            *options,
-            ("a feature", f"--keep {flag}"),
-            ("of no use", f"--ignore {flag}"),
-        )
-
-    settled = "labels" in roles.values()
+    largest = max(map(_largest, inner))
     codes_are_usual = sum(evidence.like_codes(column.start) for column in inner) > 0.1 * len(inner)
-    found, coded = {}, []
-    for column in edges:
-        line, nameless = column.rough, not column.name or column.name.isdecimal()
-        distinct = len(np.unique(line))
+    beside_x = any(str(column).lower() == "x" for column in columns)
+    settled, last = bool({"labels", "known"} & set(roles.values())), columns[-1]
+    ends_in_classes = roles.get(last) == "text" and len(set(last.cells)) <= len(last.cells) / 2
+
+    for column in [c for c in dict.fromkeys(measured[-1:] + measured[:2]) if c not in kept]:
+        line, is_first = column.rough, column is measured[0]
+        nameless = not column.name or column.name.isdecimal() or column.name.lower() == "y"
+        whole = evidence.whole(line) and np.isfinite(line).all()
+        distinct = len(np.unique(line)) if whole else 0
         if evidence.counts_up(line):
-            found[column] = "id"
-        elif (
-            column is edges[0]
-            and len(line) > 7
-            and evidence.evenly_spaced(line)
-            and column.fractional
-        ):
-            if not any(evidence.evenly_spaced(other.start) for other in inner):
-                raise doubt(
-                    column,
-                    "rises or falls in even steps",
-                    ("a time", "--positions"),
-                    ("a scale, and the points are columns", "--points columns --ignore"),
-                )
-        elif not (evidence.whole(line) and np.isfinite(line).all()):
+            yield column, "", "id", "id"
+        elif column.declared:
             continue
-        elif column is edges[0] and among_fractions and distinct == len(line):
-            if not nameless:
-                raise doubt(column, "holds whole numbers that never repeat", ("ids", "--id"))
-            found[column] = "id"
-        elif distinct > 0.8 * len(line) and np.median(np.abs(line)) > _OUTSIZED * largest:
-            raise doubt(column, "holds far larger numbers than the rest", ("ids", "--id"))
+        elif not whole:
+            rare = not any(evidence.evenly_spaced(other.start) for other in inner)
+            if is_first and len(line) > 7 and evidence.evenly_spaced(line) and rare:
+                yield column, "rises or falls in even steps", "position", "feature"
+        elif is_first and among_fractions and distinct == len(line):
+            taken = "id" if nameless else "feature" if settled else None
+            yield column, "holds whole numbers that never repeat", "id", taken
         elif among_fractions and 1 < distinct <= len(line) / 2:
-            coded.append(column)
+            looks = "holds whole numbers beside fractions"
+            if settled and not nameless:
+                continue
+            is_flag = nameless and distinct == 2 and column is not measured[-1]
+            if ends_in_classes and is_flag and not settled:
+                yield last, "", "labels", "labels"
+                settled = True
+            if settled or not nameless:
+                yield column, looks, "labels", "feature" if nameless else None
+            else:
+                usual = column is measured[-1] and evidence.like_codes(line) and not beside_x
+                yield column, "" if usual else looks, "labels", "labels"
+        elif distinct > 0.8 * len(line) and np.median(np.abs(line)) > _OUTSIZED * largest:
+            yield column, "holds far larger numbers than the rest", "id", "feature"
         elif not settled and not codes_are_usual and evidence.like_classes(line):
-            raise doubt(column, "holds a few equally common codes", ("the labels", "--labels"))
-
-    for column in sorted(coded, key=lambda column: not evidence.like_codes(column.rough)):
-        name = (column.name or "0").lower()
-        usual = name.isdecimal() or (name == "y" and not beside_x)
-        if usual and not settled and len(coded) == 1 and evidence.like_codes(column.rough):
-            found[column] = "labels"
-        elif not (usual and settled):
-            raise doubt(column, "holds whole numbers beside fractions", ("the labels", "--labels"))
-    return found
+            yield column, "holds a few equally common codes", "labels", "feature"
 
 
-def _refuse_symbols(column: Column, columns: list[Column]) -> None:
+def _symbols(column: Column, columns: list[Column]) -> list[str]:
     odd = [cell for cell in column.sample if re.fullmatch(_WITH_SYMBOL, cell)]
-    if 2 * len(odd) >= len(column.sample) and not column.nominal:
-        raise ValueError(
-            f"Column {column} holds values such as {odd[0]!r}. Write them as plain numbers, or "
-            f"leave them out with --ignore {flag_for(column, columns)}."
-        )
+    if 2 * len(odd) < len(column.sample) or column.declared:
+        return []
+    return [
+        f"Column {column} holds values such as {odd[0]!r}. Write them as plain numbers, or leave "
+        f"them out with --ignore {flag_for(column, columns)}."
+    ]

@@ -1,28 +1,23 @@
-"""Tables that a library reads: Excel, Parquet and ARFF."""
+"""Tables that a library reads: Excel and Parquet."""
 
-import re
 import shlex
 import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import scipy.sparse
-
-from scld_jax.files.columns import Column
+from scld_jax.files.columns import Column, Table
 from scld_jax.files.formats import library, readable
 from scld_jax.files.names import label_rank
 from scld_jax.files.numerals import is_number
 from scld_jax.files.points import Hints, ask, some
-from scld_jax.files.tables import Table
-from scld_jax.files.text import BYTES_PER_BYTE, Row, read_text
+from scld_jax.files.text import BYTES_PER_BYTE, Row
 from scld_jax.support import memory
 
 _REMEDY = "Save the points as .npy, which is streamed."
 
 
-def read_sheet(path: Path, title: str | None, notes: list[str]) -> list[Row]:
-    openpyxl = library("openpyxl", "excel")
+def read_sheet(path: Path, hints: Hints, notes: list[str]) -> list[Row]:
+    openpyxl, title = library("openpyxl", "excel"), hints.variable
     with (
         readable(path, "Excel workbook"),
         zipfile.ZipFile(path) as archive,
@@ -32,7 +27,9 @@ def read_sheet(path: Path, title: str | None, notes: list[str]) -> list[Row]:
         memory.require(BYTES_PER_BYTE / 3 * size, f"Reading {path.name}", _REMEDY)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         wanted = [sheet for sheet in book.worksheets if sheet.title == title]
-        sheets = {sheet.title: _rows(sheet) for sheet in wanted or book.worksheets}
+        sheets = {
+            sheet.title: _rows(sheet, hints.decimal or ".") for sheet in wanted or book.worksheets
+        }
     numbers = [
         name for name, rows in sheets.items() if sum(any(map(is_number, r.cells)) for r in rows) > 1
     ]
@@ -48,11 +45,13 @@ def read_sheet(path: Path, title: str | None, notes: list[str]) -> list[Row]:
     return sheets[numbers[0]]
 
 
-def _rows(sheet: Any) -> list[Row]:
+def _rows(sheet: Any, decimal: str) -> list[Row]:
+    """True numbers are written with the `decimal` mark that the sheet's text has."""
     sheet.reset_dimensions()  # a sheet can declare any size
     found = []
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = ["" if value is None else str(value).strip() for value in values]
+        typed = (str(v).replace(".", decimal) if isinstance(v, float) else v for v in values)
+        cells = ["" if value is None else str(value).strip() for value in typed]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -73,56 +72,26 @@ def read_parquet(path: Path) -> Table:
             32 * entries + sum(g.total_byte_size for g in groups), f"Reading {path.name}", _REMEDY
         )
         table = file.read()
-        for name, column in zip(table.column_names, table.columns, strict=True):
-            name = "index" if name == "__index_level_0__" else name
-            kind, number = column.type, len(columns) + 1
-            if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
-                vectors = np.stack(column.to_numpy()).T  # such as a column of embeddings
-                columns += [Column(number + j, f"{name}[{j}]", v) for j, v in enumerate(vectors)]
-            elif types.is_integer(kind) or types.is_floating(kind):
-                columns.append(Column(number, name, column.to_numpy()))
-            else:
-                cells = ["" if value is None else str(value) for value in column.to_pylist()]
-                columns.append(Column(number, name, cells, types.is_dictionary(kind)))
+
+    def is_numeric(kind: Any) -> bool:
+        return bool(types.is_integer(kind) or types.is_floating(kind))
+
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        kind, role = column.type, "id" if name in index else None
+        made = Column(len(columns) + 1, "index" if name == "__index_level_0__" else name, (), role)
+        if role and label_rank(name):  # a frame that is indexed by its classes
+            made.declared = None
+        listed = types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
+        if listed and is_numeric(kind.value_type) and (parts := made.spread(column.to_numpy())):
+            columns += parts  # such as embeddings
+            continue
+        if is_numeric(kind):
+            made.cells = column.to_numpy()
+        else:
+            made.cells = ["" if value is None else str(value) for value in column.to_pylist()]
+            made.declared = made.declared or (
+                "text" if listed or types.is_dictionary(kind) else None
+            )
+        columns.append(made)
     return Table(columns)
-
-
-def read_arff(path: Path, hints: Hints, notes: list[str]) -> tuple[Any, str | None]:
-    """A table, or named arrays if the rows are sparse; and the attribute that holds the labels."""
-    import arff
-
-    text = read_text(path, hints.encoding, notes)
-    sparse = bool(re.search(r"(?im)^\s*@data\s*(^%.*\s*)*^\s*\{", text))
-    with readable(path, "ARFF file"):
-        # The library takes no dates, which are of use here only as text.
-        text = re.sub(r"(?im)^(\s*@attribute\s+(?:'[^']*'|\S+)\s+)date\b.*", r"\1string", text)
-        loaded = arff.loads(text, return_type=arff.LOD if sparse else arff.DENSE)
-    rows, attributes = loaded["data"], loaded["attributes"]
-    nominal = {
-        j: kind
-        for j, (_, kind) in enumerate(attributes)
-        if kind not in ("NUMERIC", "REAL", "INTEGER")
-    }
-    classes = [attributes[j][0] for j, kind in nominal.items() if isinstance(kind, list)]
-    # Weka's rule: the class is the last attribute.
-    named = any(label_rank(name) for name, _ in attributes)
-    labels = classes[-1] if classes and not named and classes[-1] == attributes[-1][0] else None
-
-    def cells(j: int) -> Any:
-        absent = nominal[j][0] if j in nominal else 0
-        values = [row.get(j, absent) if sparse else row[j] for row in rows]
-        return [value or "" for value in values] if j in nominal else np.array(values, float)
-
-    if not sparse:
-        columns = [Column(j + 1, a[0], cells(j), j in nominal) for j, a in enumerate(attributes)]
-        return Table(columns), labels
-    aside = set(nominal) | {j for j, (name, _) in enumerate(attributes) if label_rank(name) == 2}
-    entries = [
-        (i, j, value) for i, row in enumerate(rows) for j, value in row.items() if j not in aside
-    ]
-    i, j, values = np.array(entries, float).reshape(-1, 3).T
-    matrix = scipy.sparse.csr_array(
-        (values, (i.astype(int), j.astype(int))), (len(rows), len(attributes))
-    )
-    numeric = [j for j in range(len(attributes)) if j not in aside]
-    return {"X": matrix[:, numeric]} | {attributes[j][0]: np.array(cells(j)) for j in aside}, labels

@@ -1,70 +1,132 @@
 """Points from a table: delimited text, a sheet, Parquet or ARFF."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import re
 
 import numpy as np
 
 from scld_jax.files import evidence, numerals
-from scld_jax.files.columns import Column, find, flag_for, matching
-from scld_jax.files.layout import find_layout, titles
-from scld_jax.files.names import label_rank, names_ids
-from scld_jax.files.points import Hints, Points, ask, some
-from scld_jax.files.roles import roles_of
-from scld_jax.files.text import Row
-
-
-class Table(NamedTuple):
-    columns: list[Column]
-    lines: Sequence[int] | None = None  # of each row, in a text file
-    delimiter: str = ","
-
-
-def table_of(rows: list[Row], delimiter: str, hints: Hints, notes: list[str]) -> Table:
-    header, rows = find_layout(rows, hints, notes)
-    by_column = enumerate(zip(*(row.cells for row in rows), strict=True))
-    columns = [Column(j + 1, header[j] if header else None, cells) for j, cells in by_column]
-    return Table(columns, [row.line for row in rows], delimiter)
+from scld_jax.files.columns import Column, Table, find, flag_for, matching
+from scld_jax.files.dates import seconds_of
+from scld_jax.files.layout import titles
+from scld_jax.files.names import OCCLUDED, VISIBLE, is_description, label_rank, names_ids
+from scld_jax.files.points import Doubt, Hints, Points, ask, some
+from scld_jax.files.roles import Roles, roles_of
+from scld_jax.support import trackers
 
 
 def table_points(table: Table, hints: Hints, notes: list[str]) -> Points:
     if not table.columns or not len(table.columns[0].cells):
         raise ValueError("The table is empty; check the file.")
+    if hints.tracks and (own := trackers.long_columns([c.name for c in table.columns])):
+        return _long_tracks(table, [table.columns[j] for j in own], hints, notes)
     transposed, names = hints.points == "columns", None
     if transposed:
         table, names, hints = _turned(table, hints, notes)
     elif not hints.points:
-        _refuse_label_rows(table.columns[0])
+        _refuse_label_rows(table.columns)
     columns, noun = table.columns, "Row" if transposed else "Column"
-    roles = roles_of(columns, hints, noun)
-    features = [column for column in columns if column not in roles]
-    if not features:
-        raise ValueError("No features are left. Name them with --keep, or set --delimiter.")
+    roles = roles_of(columns, hints, notes, noun)
+    features = _features(columns, roles, notes)
     aside = [(column, roles[column]) for column in columns if column in roles]
     if shown := [f"{c} ({role})" for c, role in aside if c.name or role != "empty"]:
         notes.append(f"{noun}s set aside: {some(shown, 40)}. --keep makes one a feature.")
     if unused := [flag_for(c, columns) for c, role in aside if role == "position, unused"]:
         notes.append(f"To cluster with the positions, add --positions {' '.join(unused)}.")
 
-    ids, truth = (next((c for c, r in aside if r == role), None) for role in ("id", "labels"))
-    places = [find(columns, name) for name in hints.positions]
+    def holder(role: str, name: str | None) -> Column | None:
+        return find(columns, name) if name else next((c for c, r in aside if r == role), None)
+
+    ids, truth = holder("id", hints.id), holder("labels", hints.labels)
+    places, known = [find(columns, name) for name in hints.positions], holder("known", hints.known)
     return Points(
         _numbers(features, table, hints, noun),
         notes,
         ids=list(ids.cells) if ids else names,
         id_name=(ids and ids.name) or "id",
-        truth=np.array(truth.cells) if truth else None,
+        truth=np.array(list(truth.cells)) if truth else None,
         features=[str(column) for column in features],
         positions=_positions(places, table, hints, noun) if places else None,
         contents=[(str(column), roles.get(column, "feature")) for column in columns],
         lines=table.lines,
         transposed=transposed,
+        known=np.array(list(known.cells)) if known else None,
     )
 
 
-def _refuse_label_rows(first: Column) -> None:
-    named = [cell for cell in first.sample if label_rank(cell) == 2]
-    if len(named) == 1 and not first.numeric and len(set(first.sample)) == len(first.sample):
+def _features(columns: list[Column], roles: Roles, notes: list[str]) -> list[Column]:
+    """Columns of vectors are the features if there are no others."""
+    vectors = [column for column in columns if roles.get(column) == "vectors"]
+    for column in vectors if len(roles) == len(columns) else ():
+        del roles[column]
+    for column in (column for column in vectors if column in roles):
+        flag = flag_for(column, columns)
+        notes.append(
+            Doubt(f"Column {column} holds vectors, and is set aside; --keep {flag} uses them.")
+        )
+    chosen = [column for column in columns if column not in roles]
+    if not chosen:
+        raise ValueError("No features are left. Name them with --keep, or set --delimiter.")
+    return [part for c in chosen for part in (_entries(c, columns) if c.of_vectors else [c])]
+
+
+def _entries(column: Column, columns: list[Column]) -> list[Column]:
+    parts = [
+        None if numerals.is_missing(cell) else re.findall(r"[^\s,;]+", cell[1:-1])
+        for cell in column.cells
+    ]
+    try:
+        if found := column.spread(parts):
+            return found
+    except ValueError:
+        pass
+    raise ValueError(
+        f"The vectors in column {column} are not all numbers, or not equally long. Mend them, or "
+        f"leave them out with --ignore {flag_for(column, columns)}."
+    )
+
+
+def _long_tracks(table: Table, own: list[Column], hints: Hints, notes: list[str]) -> Points:
+    """A line for each track and frame. `own` are the columns of the frame, the id, x and y."""
+    if hints.keep or hints.positions or hints.points == "columns":
+        raise ValueError("A long table of tracks takes no --keep, --positions or --points columns.")
+    columns = table.columns
+    frame, name, *xy = own[0], find(columns, hints.id) if hints.id else own[1], *own[2:]
+    ignored = [find(columns, one) for one in hints.ignore]
+    others = [column for column in columns if column not in (frame, name, *xy, *ignored)]
+    points, roles = _numbers(xy, table, hints, "Column"), {name: "id", frame: "frame"}
+    for column in others:
+        if (shown := bool(re.fullmatch(VISIBLE, str(column)))) or re.fullmatch(
+            OCCLUDED, str(column)
+        ):
+            words = [str(cell).lower() for cell in column.cells]
+            true = np.isin(words, ("true", "yes")) | (column.rough > 0.5)
+            points[true != shown], roles[column] = np.nan, "gaps"
+    times = _positions([frame], table, hints, "Column")[:, 0]
+    values, firsts = trackers.from_long(
+        times, name.rough if name.numeric else np.array(list(name.cells)), points
+    )
+
+    def of_tracks(column: Column | None, role: str) -> np.ndarray | None:
+        roles.update({column: role} if column else {})
+        return np.array(list(column.cells))[firsts] if column else None
+
+    named = next((column for column in others if label_rank(column.name)), None)
+    truth = of_tracks(find(columns, hints.labels) if hints.labels else named, "labels")
+    known = of_tracks(find(columns, hints.known) if hints.known else None, "known")
+    notes.append(f"{len(values):,} tracks of {values.shape[1] // 2:,} frames, from a long table.")
+    contents = [(str(c), "feature" if c in xy else roles.get(c, "not used")) for c in columns]
+    ids = [name.cells[row] for row in firsts]
+    return Points(values, notes, ids, str(name), truth, contents=contents, tracks=True, known=known)
+
+
+def _refuse_label_rows(columns: list[Column]) -> None:
+    first, others = columns[0], columns[1:201]
+    named = [cell for cell in first.sample if label_rank(cell) == 2 and not is_description(cell)]
+    if len(named) != 1 or first.numeric or len(set(first.sample)) < len(first.sample):
+        return
+    row = list(map(str, first.cells)).index(named[0])
+    cells = [str(column.cells[row]) for column in others]
+    if not numerals.mostly_numbers(cells) or evidence.like_classes(numerals.roughly(cells)):
         raise ask(
             f"One row is called {named[0]!r}, as the labels are when points are columns.",
             ("each column is a point", "--points columns"),
@@ -88,8 +150,11 @@ def _turned(table: Table, hints: Hints, notes: list[str]) -> tuple[Table, list[s
     dropped = {find(columns, name) for name in flagged}
     kept = {find(columns, name) for name in hints.keep if is_column(name)}
     dropped |= {c for c in columns if not c.numeric or c.name == "" or _names_rows(c)} - kept
-    if first not in dropped | kept and _is_axis(first, columns):
-        dropped.add(first)
+    for column in columns[:3]:  # a row number, a scale and a second scale
+        rest = [other for other in columns[column.number - 1 :] if other not in dropped]
+        if column not in dropped and (column in kept or not _is_axis(column, rest, columns)):
+            break
+        dropped.add(column)
     points = [column for column in columns if column not in dropped]
     if dropped:
         notes.append(
@@ -111,9 +176,9 @@ def _names_rows(column: Column) -> bool:
     return bool(named) and not column.fractional and column.number <= 2
 
 
-def _is_axis(first: Column, columns: list[Column]) -> bool:
+def _is_axis(first: Column, rest: list[Column], columns: list[Column]) -> bool:
     """The same question as whether a first row of numbers is a header."""
-    others = [column for column in columns[1:21] if column.numeric]
+    others = [column for column in rest[1:21] if column.numeric]
     if evidence.counts_up(first.rough) and len(first.rough) > 3:
         return True
     if not evidence.like_an_axis(first.rough, np.array([column.rough for column in others])):
@@ -130,13 +195,15 @@ def _is_axis(first: Column, columns: list[Column]) -> bool:
 
 def _numbers(columns: list[Column], table: Table, hints: Hints, noun: str) -> np.ndarray:
     lines = table.lines or range(1, len(columns[0].cells) + 1)
-    texts = (column for column in columns if not column.typed)
+    texts = (column for column in columns if column.numbers is None)
     cells = (pair for column in texts for pair in zip(lines, column.cells, strict=True))
     decimal = hints.decimal or numerals.decimal_mark(cells, table.delimiter)
 
     def parse(column: Column) -> np.ndarray:
         try:
-            return column.rough if column.typed else numerals.parse(column.cells, decimal)
+            return (
+                numerals.parse(column.cells, decimal) if column.numbers is None else column.numbers
+            )
         except ValueError as error:
             (index,) = error.args
         cell, flag = column.cells[index], flag_for(column, table.columns, noun)
@@ -150,17 +217,10 @@ def _numbers(columns: list[Column], table: Table, hints: Hints, noun: str) -> np
             f"or leave the {noun.lower()} out with --ignore {flag}.{header}"
         )
 
-    return np.column_stack([parse(column) for column in columns])
+    return np.stack([parse(column) for column in columns], axis=1, dtype=float)
 
 
 def _positions(columns: list[Column], table: Table, hints: Hints, noun: str) -> np.ndarray:
     if len(columns) > 1 or columns[0].numeric:
         return _numbers(columns, table, hints, noun)
-    try:
-        times = np.array(columns[0].cells, "datetime64[us]")
-    except ValueError as error:
-        raise ValueError(
-            f"{noun} {columns[0]} holds neither numbers nor times like 2024-03-01 12:00 ({error}). "
-            "If the rows are in time order, use --sequence."
-        ) from None
-    return ((times - times[0]) / np.timedelta64(1, "s"))[:, None]
+    return seconds_of(list(columns[0].cells), hints.dates, f"{noun.lower()} {columns[0]}")[:, None]

@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from scld_jax.files.numerals import is_number
+from scld_jax.files.numerals import holds_numbers
 from scld_jax.support import memory
 
 _MARKS = {  # UTF-32's marks start like UTF-16's, so they come first
@@ -36,7 +36,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     text = text.rstrip("\x1a\0")  # the end-of-file marks of old programs
     if "\0" in text:
         raise ValueError(f"{path} is not text. Save it as CSV, .npy, .npz or .mat.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
+    text = text.replace("\ufeff", "")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _decode(raw: bytes, notes: list[str]) -> str:
@@ -94,7 +95,7 @@ def _split(text: str, delimiter: str) -> list[Row]:
 
 def usual_width(rows: list[Row]) -> int:
     """The commonest number of cells among the rows that hold numbers."""
-    widths = Counter(len(row.cells) for row in rows if any(map(is_number, row.cells)))
+    widths = Counter(len(row.cells) for row in rows if any(map(holds_numbers, row.cells)))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -104,6 +105,6 @@ def _delimiter(sample: str) -> str:
     for delimiter in _DELIMITERS:
         rows = _split(sample, delimiter) if delimiter in sample else []
         cells = [cell for row in rows if len(row.cells) > 1 for cell in row.cells]
-        scores[delimiter] = sum(len(cell) for cell in cells if is_number(cell))
+        scores[delimiter] = sum(len(cell) for cell in cells if holds_numbers(cell))
     scores[" "] = scores[" "] * 2 // 3  # spaces also pad cells, and stand inside names
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ";"

@@ -1,6 +1,5 @@
 """Points from named arrays: which variable, which way round, and which labels."""
 
-import math
 import re
 import shlex
 from typing import Any
@@ -11,12 +10,19 @@ import scipy.sparse
 from scld_jax.files import cubes
 from scld_jax.files.array_formats import Arrays
 from scld_jax.files.benchmarks import benchmark_points
-from scld_jax.files.names import label_rank, names_ids
-from scld_jax.files.points import Hints, Points, ask, some
-from scld_jax.support import memory
+from scld_jax.files.contents import (
+    Variables,
+    described,
+    is_vector,
+    label_like,
+    label_vector,
+    listed,
+    named,
+)
+from scld_jax.files.names import OCCLUDED, VISIBLE, names_ids
+from scld_jax.files.points import Doubt, Hints, Points, ask, some
+from scld_jax.support import memory, trackers
 from scld_jax.support.arrays import side_by_side
-
-Variables = dict[str, Any]
 
 OUTSIDE = "the file of labels"
 _BYTES_PER_SIDE = 50  # what a fit needs for each row and column, however sparse
@@ -25,18 +31,26 @@ _LEAST_SIDE = 8  # of an image in a stack
 
 def array_points(arrays: Arrays, hints: Hints, notes: list[str]) -> Points:
     """Labels from another file come as the variable `OUTSIDE`, as their shape is evidence."""
-    variables = arrays.variables
-    if (
-        arrays.points == "either"
-        and not hints.variable
-        and (known := benchmark_points(variables, notes))
-    ):
-        points, roles = known
+    variables, hints = arrays.variables, hints._replace(labels=hints.labels or arrays.labels)
+    unnamed = arrays.points == "either" and not hints.variable
+    if unnamed and (benchmark := benchmark_points(variables, notes)):
+        points, roles = benchmark
+        if hints.points not in (None, "rows"):
+            raise ValueError(
+                f"This file's layout is known; --points {hints.points} needs --variable."
+            )
         if hints.labels:
             points = points._replace(truth=label_vector(named(variables, hints.labels)))
             roles = {n: r for n, r in roles.items() if r != "labels"} | {hints.labels: "labels"}
     else:
         points, roles = _general(arrays, hints, notes)
+    if hints.id:
+        points = points._replace(ids=_of_points(named(variables, hints.id), points).tolist())
+        roles[hints.id] = "id"
+    if hints.known:
+        known = named(variables, hints.known)
+        known = cubes.truth_from(known, points) if points.image_shape else label_vector(known)
+        points, roles[hints.known] = points._replace(known=known), "known"
     if hints.positions:
         n, found = points.values.shape[0], [named(variables, name) for name in hints.positions]
         points = points._replace(positions=np.hstack([_per_point(part, n) for part in found]))
@@ -60,13 +74,20 @@ def _general(arrays: Arrays, hints: Hints, notes: list[str]) -> tuple[Points, di
             raise ValueError(
                 f"{title} is {part.dtype}, of shape {part.shape}; points need a real matrix."
             )
-    others = {key: array for key, array in variables.items() if key not in parts}
+    taken = {*parts, *hints.positions, hints.known}
+    others = {key: array for key, array in variables.items() if key not in taken}
     labels = {hints.labels: named(variables, hints.labels)} if hints.labels else label_like(others)
     ids = {hints.id: named(variables, hints.id)} if hints.id else _id_like(others)
+    ids = {key: ids[key] for key in sorted(ids, key=lambda key: key != arrays.ids)}
     roles = dict.fromkeys(parts, "points")
 
-    if (cube := _as_cube(name, X, labels, arrays.points, hints)) is not None:
-        points = cubes.pixels(cube, arrays.no_data, notes)
+    if hints.tracks and (X.ndim > 2 and X.shape[-1] == 2 or _masks(others)):
+        lengths = {len(label_vector(array)) for array in labels.values()}
+        X = _as_tracks(X, _masks(others), lengths, hints, notes)
+        parts, roles = {name: X}, roles | dict.fromkeys(_masks(others), "gaps")
+        hints = hints._replace(points="rows")
+    if (cube := _as_cube(name, X, labels, arrays.points, hints, notes)) is not None:
+        points = cubes.pixels(cube, notes, arrays.no_data, arrays.opaque)
         fitting = [key for key in labels if hints.labels or labels[key].shape == cube.shape[:2]]
         if key := _one_of(fitting, notes):
             points, roles[key] = (
@@ -90,78 +111,39 @@ def _general(arrays: Arrays, hints: Hints, notes: list[str]) -> tuple[Points, di
         [k for k in vectors if hints.labels or len(vectors[k]) == values.shape[0]], notes
     ):
         points, roles[key] = points._replace(truth=vectors[key]), "labels"
-    if key := next((k for k in ids if hints.id or ids[k].size == values.shape[0]), None):
+    if key := next((k for k in ids if ids[k].size == values.shape[0]), None):
         points, roles[key] = points._replace(ids=np.ravel(ids[key]).tolist()), "id"
     return points, roles
 
 
-def described(name: str, array: Any) -> str:
-    return (
-        f"{name} ({'sparse ' * scipy.sparse.issparse(array)}{'×'.join(map(str, array.shape)) or 1})"
-    )
+def _masks(variables: Variables) -> Variables:
+    """Which tracked points are visible, by each variable that says so."""
+    grids = {name: a for name, a in variables.items() if a.ndim > 1 and a.dtype.kind in "biuf"}
+    shown = {name: a for name, a in grids.items() if re.fullmatch(VISIBLE, name)}
+    return shown | {name: a <= 0.5 for name, a in grids.items() if re.fullmatch(OCCLUDED, name)}
 
 
-def _listed(variables: Variables) -> str:
-    return some([described(*pair) for pair in variables.items()], 40) or "nothing"
+def _as_tracks(X: Any, masks: Variables, lengths: set[int], hints: Hints, notes: list[str]) -> Any:
+    counted = [side in lengths for side in X.shape[-3:-1]]
+    first = counted[1] if X.ndim > 2 and sum(counted) == 1 else None
+    first = hints.points == "columns" if hints.points else first
+    visible = np.all([mask > 0.5 for mask in masks.values()], axis=0) if masks else None
+    rows, first, clear = trackers.from_array(X.T if X.ndim == 2 and first else X, visible, first)
+    note = f"Took {len(rows):,} tracks of {rows.shape[1] // 2:,} frames."
+    advice = " The axes could be the other way round; set --points columns if frames come first."
+    notes.append(note if clear else Doubt(note + advice))
+    return rows
 
 
-def named(variables: Variables, name: str) -> Any:
-    if name not in variables:
-        raise ValueError(f"There is no variable {name!r}; choose from {_listed(variables)}.")
-    return variables[name]
-
-
-def _is_vector(array: Any) -> bool:
-    return math.prod(array.shape) == max(array.shape, default=0) > 1
-
-
-def _one_hot_axis(array: Any) -> int | None:
-    """The axis along which exactly one entry is 1 and the others are 0 or −1."""
-    if (
-        array.ndim != 2
-        or min(array.shape) < 2
-        or array.dtype.kind not in "biuf"
-        or hasattr(array, "nnz")
-    ):
-        return None
-    axis = int(array.shape[1] <= array.shape[0])
-    if not np.isin(array[:8, :8], (-1, 0, 1)).all():
-        return None
-    return (
-        axis if np.isin(array, (-1, 0, 1)).all() and np.all((array == 1).sum(axis) == 1) else None
-    )
-
-
-def label_vector(array: Any) -> np.ndarray:
-    array = array.toarray() if hasattr(array, "nnz") else np.asarray(array)
-    axis = _one_hot_axis(array)
-    return np.ravel(array) if axis is None else array.argmax(axis=axis)
-
-
-def label_like(variables: Variables) -> Variables:
-    """The variables that their names and their values mark as labels, or as a map of labels."""
-    scenes = [array.shape for array in variables.values() if array.ndim == 3]
-    found = {}
-    for name, array in variables.items():
-        last = re.split(r"[./]", re.sub(r"\{\d+\}$", "", name))[-1]
-        marked = (
-            label_rank(last)
-            or last.lower() in ("y", "s")
-            or last.lower().endswith(("label", "labels"))
-        )
-        if not marked or hasattr(array, "nnz") or array.ndim > 2:
-            continue
-        repeats = (_is_vector(array) or label_rank(last) == 2) and len(
-            np.unique(array)
-        ) < array.size
-        if repeats or _one_hot_axis(array) is not None or any(array.shape == s[:2] for s in scenes):
-            found[name] = array
-    return found
+def _of_points(array: Any, points: Points) -> np.ndarray:
+    """A vector; or a map, at the pixels that are points."""
+    is_map = points.image_shape and array.shape == points.image_shape
+    return array[tuple(points.positions.T)] if is_map else np.ravel(array)
 
 
 def _id_like(variables: Variables) -> Variables:
     return {
-        name: array for name, array in variables.items() if names_ids(name) and _is_vector(array)
+        name: array for name, array in variables.items() if names_ids(name) and is_vector(array)
     }
 
 
@@ -182,11 +164,12 @@ def _only_matrix(variables: Variables, hints: Hints, notes: list[str]) -> str:
         for name, array in variables.items()
         if sum(side > 1 for side in array.shape) > 1 and array.dtype.kind in "biufc"
     }
-    taken = {*label_like(variables), hints.labels, hints.id, *hints.positions}
+    taken = {*label_like(variables), hints.labels, hints.id, hints.known, *hints.positions}
+    taken |= set(_masks(variables)) if hints.tracks else set()
     matrices = {name: array for name, array in matrices.items() if name not in taken} or matrices
     names = list(dict.fromkeys(re.sub(r"\{\d+\}$", "", name) for name in matrices))
     if not names:
-        found = f"Found no numeric matrix among: {_listed(variables)}."
+        found = f"Found no numeric matrix among: {listed(variables)}."
         raise ValueError(" ".join([found, *notes, "Save the points as a 2-D array."]))
     if len(names) > 1:
         options = ((described(n, a), f"--variable {shlex.quote(n)}") for n, a in matrices.items())
@@ -194,7 +177,9 @@ def _only_matrix(variables: Variables, hints: Hints, notes: list[str]) -> str:
     return names[0]
 
 
-def _as_cube(name: str, X: Any, labels: Variables, custom: str | None, hints: Hints) -> Any:
+def _as_cube(
+    name: str, X: Any, labels: Variables, custom: str | None, hints: Hints, notes: list[str]
+) -> Any:
     """X as height × width × bands, if its points are pixels."""
     if X.ndim != 3:
         if "pixels" in (hints.points, custom) and hints.points in (None, "pixels"):
@@ -214,6 +199,12 @@ def _as_cube(name: str, X: Any, labels: Variables, custom: str | None, hints: Hi
         return None
     a, b, c = X.shape
     scene = f"{b * c} pixels with {a} bands" if bands_first else f"{a * b} pixels with {c} bands"
+    if not custom:
+        taken = f"{described(name, X)} is read as {a} images of {b} × {c}."
+        notes.append(
+            Doubt(f"{taken} Set --points pixels if it is {scene}, or --points rows if not.")
+        )
+        return None
     raise ask(
         f"{described(name, X)} could be one scene or a stack of images.",
         (scene, "--points pixels"),
@@ -225,8 +216,8 @@ def _as_cube(name: str, X: Any, labels: Variables, custom: str | None, hints: Hi
 def _points_are_columns(
     name: str, X: Any, lengths: set[int], custom: str | None, hints: Hints, notes: list[str]
 ) -> bool:
-    if hints.points or custom == "rows":
-        return hints.points == "columns"
+    if hints.points or custom in ("rows", "columns"):
+        return (hints.points or custom) == "columns"
     rows, columns = X.shape[0], X.shape[-1]
     if (rows in lengths) != (columns in lengths):
         return columns in lengths
@@ -267,7 +258,7 @@ def _joined(views: Variables, notes: list[str]) -> Any:
         options = ((described(n, v), f"--variable {shlex.quote(n)}") for n, v in views.items())
         raise ask("The cells hold different numbers of points.", *options)
     one = shlex.quote(next(iter(views)))
-    notes.append(f"The views {_listed(views)} stand side by side; --variable {one} takes one.")
+    notes.append(f"The views {listed(views)} stand side by side; --variable {one} takes one.")
     return side_by_side(list(views.values()))
 
 

@@ -14,7 +14,11 @@ from scld_jax.support.arrays import side_by_side
 def as_views(paths: list[Path], files: list[Points]) -> Points:
     """Matched by id if all have ids, and otherwise by order. A view has zeros for ids it lacks."""
     first, lengths = files[0], [file.values.shape[0] for file in files]
-    notes = [f"In {path.name}: {n}" for path, f in zip(paths, files, strict=True) for n in f.notes]
+    notes = [
+        type(n)(f"In {path.name}: {n}")
+        for path, f in zip(paths, files, strict=True)
+        for n in f.notes
+    ]
     if all(file.ids is not None for file in files):
         ids, places = _matched(paths, files)
         notes.append(f"The files are matched by id; they have {lengths} of the {len(ids)} points.")
@@ -29,7 +33,7 @@ def as_views(paths: list[Path], files: list[Points]) -> Points:
     n = max(int(rows.max()) + 1 for rows in places)
     if first.positions is not None and n > lengths[0]:
         raise ValueError(f"{paths[0].name} has positions for only {lengths[0]} of the {n} points.")
-    tables = [_spread(file.values, rows, n) for file, rows in zip(files, places, strict=True)]
+    tables = [_placed(file.values, rows, n) for file, rows in zip(files, places, strict=True)]
     truth = None
     if labelled := [pair for pair in zip(files, places, strict=True) if pair[0].truth is not None]:
         names = np.asarray(labelled[0][0].truth).astype(str)
@@ -45,6 +49,7 @@ def as_views(paths: list[Path], files: list[Points]) -> Points:
         positions=first.positions,
         image_shape=first.image_shape,
         view_widths=tuple(widths),
+        known=None if first.known is None else [*first.known, *[None] * (n - lengths[0])],
     )
 
 
@@ -62,6 +67,6 @@ def _matched(paths: list[Path], files: list[Points]) -> tuple[Any, list[np.ndarr
     return list(rows), places
 
 
-def _spread(values: Any, rows: np.ndarray, n: int) -> Any:
+def _placed(values: Any, rows: np.ndarray, n: int) -> Any:
     placing = scipy.sparse.csr_array((np.ones(len(rows)), (rows, range(len(rows)))), (n, len(rows)))
     return placing @ values

@@ -1,0 +1,79 @@
+"""Naming a file's variables, and telling which of them are labels."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from scld_jax.files.names import label_rank
+from scld_jax.files.points import some
+
+Variables = dict[str, Any]
+
+
+def described(name: str, array: Any) -> str:
+    return (
+        f"{name} ({'sparse ' * scipy.sparse.issparse(array)}{'×'.join(map(str, array.shape)) or 1})"
+    )
+
+
+def listed(variables: Variables) -> str:
+    return some([described(*pair) for pair in variables.items()], 40) or "nothing"
+
+
+def named(variables: Variables, name: str) -> Any:
+    if name not in variables:
+        raise ValueError(f"There is no variable {name!r}; choose from {listed(variables)}.")
+    return variables[name]
+
+
+def is_vector(array: Any) -> bool:
+    return math.prod(array.shape) == max(array.shape, default=0) > 1
+
+
+def _one_hot_axis(array: Any) -> int | None:
+    """The axis along which exactly one entry is 1 and the others are 0 or −1."""
+    if (
+        array.ndim != 2
+        or min(array.shape) < 2
+        or array.dtype.kind not in "biuf"
+        or hasattr(array, "nnz")
+    ):
+        return None
+    axis = int(array.shape[1] <= array.shape[0])
+    if not np.isin(array[:8, :8], (-1, 0, 1)).all():
+        return None
+    return (
+        axis if np.isin(array, (-1, 0, 1)).all() and np.all((array == 1).sum(axis) == 1) else None
+    )
+
+
+def label_vector(array: Any) -> np.ndarray:
+    array = array.toarray() if hasattr(array, "nnz") else np.asarray(array)
+    axis = _one_hot_axis(array)
+    return np.ravel(array) if axis is None else array.argmax(axis=axis)
+
+
+def label_like(variables: Variables) -> Variables:
+    """The variables that their names and their values mark as labels, or as a map of labels."""
+    scenes = [array.shape for array in variables.values() if array.ndim == 3]
+    found = {}
+    for name, array in variables.items():
+        last = re.split(r"[./]", re.sub(r"\{\d+\}$", "", name))[-1]
+        marked = (
+            label_rank(last)
+            or last.lower() in ("y", "s")
+            or last.lower().endswith(("label", "labels"))
+        )
+        is_place = last.lower() == "y" and any(
+            other.lower().removeprefix("obs/") == name.lower()[:-1] + "x" and a.shape == array.shape
+            for other, a in variables.items()
+        )
+        if not marked or is_place or hasattr(array, "nnz") or array.ndim > 2:
+            continue
+        repeats = (is_vector(array) or label_rank(last) == 2) and len(np.unique(array)) < array.size
+        if repeats or _one_hot_axis(array) is not None or any(array.shape == s[:2] for s in scenes):
+            found[name] = array
+    return found
