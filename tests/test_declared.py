@@ -21,7 +21,7 @@ from PIL import Image
 
 import scld_jax as scld
 from scld_jax.cli import main
-from scld_jax.files import delimited
+from scld_jax.files import columns, delimited
 from scld_jax.support.arrays import dense
 
 X, TRUTH = union(size=20, d=8, noise=0.01)
@@ -205,8 +205,9 @@ def test_formats_that_are_not_read_are_named_and_lookalikes_are_read():
     for name, message in (("a.tab", "Orange"), ("a.h5", "pandas.read_hdf")):
         with pytest.raises(ValueError, match=message):
             scld.read(name)
-    FRAME.rename(columns={"m0": "PAR1"}).to_csv("a.csv", index=False)
-    assert_array_equal(quietly("a.csv").values, X)
+    for header in (["PAR1", *"abcdefg"], [str((0, j)) for j in range(8)]):
+        FRAME.to_csv("a.csv", index=False, header=header)
+        assert_array_equal(quietly("a.csv").values, X)
 
 
 def test_a_flag_is_never_passed_over_in_silence(capsys):
@@ -246,6 +247,7 @@ def test_the_quick_parser_reads_as_the_careful_one(tmp_path_factory, mark, heade
     for head in (25, 400):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(delimited, "_HEAD", head)
+            patch.setattr(columns, "_SAMPLE_CELLS", 40)
             try:
                 found = scld.read(path)
                 results.append(found._replace(lines=list(found.lines), notes=()))
@@ -261,8 +263,8 @@ SEEN = RNG.random(TRACKS.shape[:2]) < 0.9
 def write_long(name):
     track, frame = np.indices(SEEN.shape).reshape(2, -1)
     x, y = TRACKS.reshape(-1, 2).T
-    columns = {"frame": frame, "track_id": track, "x": x, "y": y, "occluded": ~SEEN.ravel()}
-    pandas.DataFrame(columns | {"label": MOTIONS[track]})[::-1].to_csv(name)
+    parts = {"frame": frame, "track_id": track, "x": x, "y": y, "occluded": ~SEEN.ravel()}
+    pandas.DataFrame(parts | {"label": MOTIONS[track]})[::-1].to_csv(name)
 
 
 TRACKERS = {

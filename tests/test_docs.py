@@ -67,7 +67,7 @@ def test_every_public_function_documents_its_arguments_and_its_result():
     public = [getattr(module, name) for module in modules for name in module.__all__]
     public += [
         scld.SCLD,
-        *(getattr(scld.SCLD, n) for n in ("fit", "predict", "residuals", "score")),
+        *(getattr(scld.SCLD, n) for n in ("fit", "predict", "residuals", "score", "suggest")),
     ]
     for item in filter(lambda item: inspect.isfunction(item) or item is scld.SCLD, public):
         for name in inspect.signature(item).parameters.keys() - {"self"}:

@@ -13,6 +13,7 @@ from experiments import (
     corruption,
     faces,
     initialization,
+    known,
     learning,
     missing,
     motion,
@@ -194,6 +195,16 @@ def test_accuracy_reports_the_listed_sets_beside_their_rivals(tmp_path, monkeypa
     assert (tmp_path / "accuracy.png").stat().st_size > 10_000
 
 
+def test_the_experiment_with_known_labels_shares_a_search_that_they_do_not_change(tmp_path):
+    X, y = union(size=40, noise=0.2)
+    np.savez(tmp_path / "a", X=X, y=y)
+    (tmp_path / "sets.csv").write_text("folder,name,field,image_shape\n.,a,other,")
+    known.main(["--data", str(tmp_path), "--out", str(tmp_path), "--draws", "1"])
+    given = known.drawn(y, 1, np.random.default_rng(0).spawn(1)[0])
+    error = 100 * np.mean((known.fitted(X, 3, given).labels_ != y)[given < 0])
+    assert float(read(tmp_path / "known.csv")[0]["error"]) == pytest.approx(error)
+
+
 def test_the_views_experiment(tmp_path):
     (tmp_path / "views").mkdir()
     (tmp_path / "sets.csv").write_text("folder,name,field,image_shape\n.,shapes,other,20x28")
@@ -221,6 +232,8 @@ def test_the_experiments_with_positions_and_tracks(tmp_path):
     }
     scipy.io.savemat(tmp_path / "KT3DMoSeg/a_Tracks.mat", {"Data": clip})
     np.testing.assert_array_equal(tracks.clips(tmp_path)[0].points, X)
-    for module in (scenes, sequences, tracks):
+    tracks.main(["--data", str(tmp_path), "--out", str(tmp_path), "--scenes", "1"])
+    assert float(read(tmp_path / "tracks.csv")[-1]["error"]) < 5
+    for module in (scenes, sequences):
         module.main(["--data", str(tmp_path), "--out", str(tmp_path)])
         assert float(read(tmp_path / f"{module.__name__.split('.')[1]}.csv")[0]["error"]) < 5

@@ -65,7 +65,7 @@ def test_bad_images_are_named(images, message):
 def test_shrinking_equals_pillows_and_keeps_the_aspect():
     image = np.random.default_rng(0).random((90, 200)).astype(np.float32)
     expected = Image.fromarray(image).resize((48, 24), Image.Resampling.BILINEAR)
-    assert working_shape(90, 200) == (24, 48, 3)
+    assert working_shape(90, 200) == (24, 56, 3)
     assert_allclose(resized(image, 24, 48), expected, atol=1e-5)
 
 

@@ -55,6 +55,13 @@ def test_tracks_that_drift_harm_neither():
     assert model.residuals_[sound].max() < 3 < model.residuals_[~sound].min()
 
 
+def test_the_windows_see_the_corrected_entries():
+    rng = np.random.default_rng(0)
+    wrong = np.where(rng.random(ROWS.shape) < 0.03, rng.uniform(0, 700, ROWS.shape), ROWS)
+    model = SCLD(3, tracks=True, corruption="entries").fit(wrong)
+    assert clustering_error(TRUTH, model.labels_) == 0
+
+
 def test_made_up_scenes_and_small_changes_to_them():
     errors, moved = [], []
     for seed in range(100, 112):

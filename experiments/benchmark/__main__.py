@@ -14,6 +14,7 @@ PARTS = {
     "auto": estimator.auto,
     "scaling": scaling.scaling,
     "paths": estimator.paths,
+    "known": estimator.known,
     "fashion": estimator.fashion,
     "select": estimator.select,
     "everyday": everyday.everyday,
@@ -23,7 +24,12 @@ PARTS = {
     "scattering": images.scattering,
     "reading": everyday.reading,
 }
-NEEDS = {"hopkins": "data", "everyday": "data", "fashion": "fashion"}  # these flags
+NEEDS = {
+    "hopkins": "data",
+    "everyday": "data",
+    "known": "data",
+    "fashion": "fashion",
+}  # these flags
 
 
 def run(arguments: argparse.Namespace) -> None:

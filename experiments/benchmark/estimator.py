@@ -2,6 +2,7 @@
 
 import argparse
 import gzip
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -13,6 +14,7 @@ from experiments.benchmark.timing import Measurement, cold_fit, median_seconds, 
 from experiments.common import benchmarks, problems
 from experiments.common.benchmarks import HOPKINS, data_sets
 from experiments.common.fits import fit
+from experiments.known import drawn, fitted
 from scld_jax import SCLD
 
 _SAMPLED = ("tdt2", "mnist_test", "optdigits")
@@ -53,6 +55,19 @@ def paths(arguments: argparse.Namespace) -> Iterator[Measurement]:
         for path in ("exact" if problem.name not in _SAMPLED else "auto", "landmarks"):
             row = fit(SCLD(problem.n_clusters, path=path, random_state=arguments.seed), problem)
             yield Measurement(f"{problem.name}, path={path}", row["error"], "% error")
+
+
+def known(arguments: argparse.Namespace) -> Iterator[Measurement]:
+    """Ten labels a class, on every fourth of the real sets."""
+    rng, times = np.random.default_rng(arguments.seed), []
+    for problem, *_ in benchmarks.listed(arguments.data)[1::4]:
+        X, k = problem.points, problem.n_clusters
+        given = drawn(np.unique_inverse(problem.labels)[1], 10, rng)
+        with warnings.catch_warnings(action="ignore"):
+            jobs = partial(fitted, X, k, given), partial(SCLD(k).fit, X)
+            times.append(median_seconds(*jobs, repeats=1))
+    told, plain = np.transpose(times)
+    yield Measurement("with known labels / without", told.sum() / plain.sum(), "×", "≤ 1.3")
 
 
 def fashion(arguments: argparse.Namespace) -> Iterator[Measurement]:

@@ -15,7 +15,7 @@ from scld_jax.cli import outputs, processes
 from scld_jax.cli.cache import compiled_programs_kept
 from scld_jax.cli.inspection import hints_of, summary, warn_of_doubts
 from scld_jax.files.labels import as_known
-from scld_jax.files.points import Points, place_of
+from scld_jax.files.points import Hints, Points, place_of
 from scld_jax.files.reading import companions, read_points
 from scld_jax.files.views import as_views
 from scld_jax.fitting.known import numbered
@@ -108,7 +108,9 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
         general = hints._replace(
             labels=None, known=None, ignore=(), keep=(), positions=(), dates=None
         )
-        others = [read_points(path, general) for path in arguments.views]
+        others = [
+            read_points(path, _for(path, general, arguments.file)) for path in arguments.views
+        ]
         for path, other in zip(arguments.views, others, strict=True):
             inputs += [path, *companions(path, other)]
         points = as_views([arguments.file, *arguments.views], [points, *others])
@@ -120,6 +122,12 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
             raise ValueError("--sequence gives the points positions, and they have some; drop one.")
         points = points._replace(positions=np.arange(n)[:, None])
     return points, inputs
+
+
+def _for(path: Path, hints: Hints, first: Path) -> Hints:
+    """A variable's name and a size of images go only with the first file's kind."""
+    alike = (path.is_dir() or path.suffix) == (first.is_dir() or first.suffix)
+    return hints if alike else hints._replace(variable=None, image_size=None)
 
 
 def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:

@@ -44,9 +44,7 @@ class Column:
     def numeric(self) -> bool:
         if self.numbers is not None:
             return True
-        return (
-            self.declared != "text" and not self.of_vectors and numerals.mostly_numbers(self.sample)
-        )
+        return self.declared != "text" and numerals.mostly_numbers(self.sample)
 
     @functools.cached_property
     def rough(self) -> np.ndarray:

@@ -22,7 +22,8 @@ def table_of(rows: list[Row], delimiter: str, hints: Hints, notes: list[str]) ->
 
 def table_in(text: str, hints: Hints, notes: list[str]) -> Table:
     lines = text.rstrip("\n").split("\n")
-    if len(lines) > 2 * _HEAD and (plain := _plain_table(lines, hints, about := list[str]())):
+    is_long = len(lines) > 2 * _HEAD and hints.points != "columns"
+    if is_long and (plain := _plain_table(lines, hints, about := list[str]())):
         notes += about
         return plain
     return table_of(*split_rows(text, hints.delimiter), hints, notes)
@@ -50,17 +51,17 @@ def _plain_table(lines: list[str], hints: Hints, notes: list[str]) -> Table | No
         return None
     parsed = dict(zip(numeric, values.T, strict=True))
     whole = [
-        Column(j + 1, column.name, _Cells(body, mark, j), parsed=parsed.get(j))
+        Column(j + 1, column.name, _Cells(column.cells[:-1], body, mark, j), parsed=parsed.get(j))
         for j, column in enumerate(columns)
     ]
     return Table(whole, range(used[0], len(lines) + 1), mark)
 
 
 class _Cells(Sequence[str]):
-    """One column's text, split off only where it is wanted."""
+    """One column's text. Beyond its `head`, that is split off only if it is wanted."""
 
-    def __init__(self, lines: list[str], delimiter: str, place: int) -> None:
-        self._lines, self._delimiter, self._place = lines, delimiter, place
+    def __init__(self, head: Sequence[str], lines: list[str], delimiter: str, place: int) -> None:
+        self._head, self._lines, self._delimiter, self._place = head, lines, delimiter, place
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -69,4 +70,5 @@ class _Cells(Sequence[str]):
         return self._lines[row].split(self._delimiter, self._place + 1)[self._place].strip()
 
     def __iter__(self) -> Iterator[str]:
-        return map(self.__getitem__, range(len(self)))
+        yield from self._head
+        yield from map(self.__getitem__, range(len(self._head), len(self)))

@@ -74,7 +74,7 @@ def as_known(labels: np.ndarray) -> np.ndarray:
     if labels.dtype.kind != "U":
         return labels
     names, codes = np.unique(labels, return_inverse=True)
-    plain = ["" if is_missing(name) and name != "none" else name for name in names.tolist()]
+    plain = ["" if is_missing(name) and name.lower() != "none" else name for name in names.tolist()]
     if all(re.fullmatch(r"(0|-?[1-9]\d{0,14})(\.0)?|", name) for name in plain):
         return np.array([name or "nan" for name in plain], float)[codes]
     return np.array(plain)[codes]

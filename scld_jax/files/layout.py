@@ -1,13 +1,14 @@
 """Finding the header and the data among a text file's or a sheet's rows."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from scld_jax.files import evidence
 from scld_jax.files.names import label_rank, names_ids
-from scld_jax.files.numerals import is_missing, is_number, mostly_numbers, roughly
+from scld_jax.files.numerals import is_missing, is_number, is_vector, mostly_numbers, roughly
 from scld_jax.files.points import Doubt, Hints, ask, some
 from scld_jax.files.text import Row, usual_width
 
@@ -27,10 +28,10 @@ def find_layout(rows: list[Row], hints: Hints, notes: list[str]) -> Layout:
     if not width:
         raise ValueError("No numbers found. Check the file, or set --delimiter or --encoding.")
     full = [row.cells for row in rows[:_SAMPLE_ROWS] if len(row.cells) == width]
-    numeric = [
-        j for j in range(width) if mostly_numbers([cells[j] for cells in full[len(full) // 4 :]])
-    ]
-    header, body = _split_header(rows, numeric, width, hints, notes)
+    lower = list(zip(*full[len(full) // 4 :], strict=True))
+    test = is_number if any(map(mostly_numbers, lower)) else is_vector
+    numeric = [j for j, cells in enumerate(lower) if mostly_numbers(cells, test)]
+    header, body = _split_header(rows, numeric, width, test, hints, notes)
     body = _without_extras(body, header, numeric, width)
     if not body:
         raise ValueError("No rows of numbers found. Check the file, or set --delimiter.")
@@ -44,14 +45,19 @@ def find_layout(rows: list[Row], hints: Hints, notes: list[str]) -> Layout:
 
 
 def _split_header(
-    rows: list[Row], numeric: list[int], width: int, hints: Hints, notes: list[str]
+    rows: list[Row],
+    numeric: list[int],
+    width: int,
+    test: Callable[[str], bool],
+    hints: Hints,
+    notes: list[str],
 ) -> tuple[Row | None, list[Row]]:
     """The header is the fullest row above the data; the other rows there are titles."""
 
     def is_data(row: Row) -> bool:
         cells = [row.cells[j] for j in numeric if j < len(row.cells)]
         enough = len(row.cells) == width or sum(map(is_number, row.cells)) > 1
-        return enough and mostly_numbers(cells) and not row.cells[0].startswith("# ")
+        return enough and mostly_numbers(cells, test) and not row.cells[0].startswith("# ")
 
     start = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
     above, body = rows[:start], rows[start:]

@@ -1,7 +1,7 @@
 """Numbers as people write them: with either decimal mark, grouped digits, or left out."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -76,9 +76,9 @@ def parse(cells: Sequence[str], decimal: str) -> Float[np.ndarray, "n"]:
     return values
 
 
-def mostly_numbers(cells: Sequence[str]) -> bool:
+def mostly_numbers(cells: Sequence[str], test: Callable[[str], bool] = is_number) -> bool:
     given = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(holds_numbers, given)) >= len(given) > 0
+    return 2 * sum(map(test, given)) >= len(given) > 0
 
 
 def roughly(cells: Sequence[str]) -> Float[np.ndarray, "n"]:

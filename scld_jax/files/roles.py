@@ -58,7 +58,7 @@ def roles_of(columns: list[Column], hints: Hints, notes: list[str], noun: str = 
             assign(column, "empty")
         elif (role := _role_by_name(column, len(columns), noun)) and not column.fractional:
             assign(column, role)
-            if column.numeric and is_description(column.name):
+            if column.numeric and _is_long(column):
                 doubt(
                     column, "has a name that only ends like that of " + _MEANINGS[role], role, role
                 )
@@ -81,13 +81,19 @@ def roles_of(columns: list[Column], hints: Hints, notes: list[str], noun: str = 
 
 
 def _role_by_name(column: Column, width: int, noun: str) -> str | None:
-    """A description is no name, except at a table's edge, where every release took it for one."""
-    inside = 2 < column.number < width - 1 and len(str(column).split()) > 2
-    if is_description(column.name) and (noun == "Row" or inside):
-        return None
-    if label_rank(column.name):
-        return "labels"
-    return "id" if names_ids(column.name) or (column.number, column.name) == (1, "") else None
+    """A description is no name, unless it is short or at a table's edge, where every release took
+    it for one. Rows often have descriptions, so there the values must bear it out."""
+    is_id = names_ids(column.name) or (column.number, column.name) == (1, "")
+    role = "labels" if label_rank(column.name) else "id" if is_id else None
+    if not role or not is_description(column.name):
+        return role
+    if noun == "Row":
+        return role if role == "labels" and evidence.like_classes(column.rough) else None
+    return None if 2 < column.number < width - 1 and _is_long(column) else role
+
+
+def _is_long(column: Column) -> bool:
+    return is_description(column.name) and len(str(column).split()) > 2
 
 
 def _coordinates(columns: list[Column], notes: list[str]) -> list[Column]:

@@ -11,7 +11,7 @@ from scld_jax.fitting.rows import take
 from scld_jax.support import checks
 from scld_jax.support.arrays import side_by_side
 
-_UNKNOWN = {"", "-1", "-1.0", "nan", "NaN", "NA", "<NA>", "None", "NaT"}
+_UNKNOWN = {"", "-1", "-1.0", "nan", "<NA>", "NaT"}  # as text; "None" and "NA" can be names
 
 
 class Known(NamedTuple):
@@ -40,7 +40,7 @@ def known_of(given: Any, X: Any, positions: np.ndarray | None) -> Known:
     if cells.dtype.kind in "iuf":
         rows = np.flatnonzero((cells != -1) & ~np.isnan(cells))
     else:
-        rows = np.flatnonzero([str(cell).strip() not in _UNKNOWN for cell in cells])
+        rows = np.flatnonzero([c is not None and str(c).strip() not in _UNKNOWN for c in cells])
     names, codes = np.unique(_of_one_type(cells[rows].tolist()), return_inverse=True)
     clusters = np.full(n, -1)
     clusters[rows] = codes

@@ -29,9 +29,10 @@ class Window(NamedTuple):
     weight: float = 1.0  # among the windows
     products: bool = False
 
-    def features(self, X: Float[np.ndarray, "n coordinates"]) -> Float[np.ndarray, "n f"]:
-        """Unit rows; zero for a track that is not seen in each of the window's frames."""
-        points = (X.reshape(len(X), -1, 2)[:, self.frames] - self.centres) / self.unit
+    def features(self, given: np.ndarray, cleaned: np.ndarray) -> Float[np.ndarray, "n f"]:
+        """Unit rows of the cleaned tracks; zero for one that is not `given` in each frame."""
+        raw, X = (part.reshape(len(part), -1, 2)[:, self.frames] for part in (given, cleaned))
+        points = np.where(np.isnan(raw), np.nan, X - self.centres) / self.unit
         parts = points, np.ones(len(X))
         if self.products:
             first, last = (np.column_stack([points[:, end], parts[1]]) for end in (0, -1))

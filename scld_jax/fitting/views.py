@@ -103,7 +103,7 @@ def table_of(view: View, batch: Batch, affine: bool, jobs: Jobs) -> Table:
         case Scattering():
             points = view(batch.cleaned, jobs)
         case Window():
-            points = view.features(dense(batch.given))
+            points = view.features(dense(batch.given), dense(batch.cleaned))
     return Table(points, squared_lengths(points) > 0, affine and isinstance(view, Part))
 
 
