@@ -42,6 +42,7 @@ OPTIONS = {
     "views": {"convert": lambda X: [X[:, :20], 1e3 * X[:, 20:]]},
     "positions": {"positions": 1.7e9 + np.arange(120)},
     "known": {"known": np.where(np.arange(120) % 20 == 0, np.arange(120) // 40, -1)},
+    "shard": {"shard": True},
     "sparse": {"convert": scipy.sparse.csr_array},
     "frame": {"convert": lambda X: pandas.DataFrame(np.float32(X))},
 }
