@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from scld_jax.fitting.gaps import bridged
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.subspaces import Subspaces, projections
-from scld_jax.fitting.tracks import bridged
 from scld_jax.selection.source import sampled_rows
 from scld_jax.solver import robust
 from scld_jax.solver.gains import GainCurve

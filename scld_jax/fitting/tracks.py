@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from scld_jax.fitting.gaps import bridged, explained, fitted_pca, visible_in
 from scld_jax.support.arrays import divide, unit_rows
 
 _FRAMES = 5  # that a window looks at, however long it is
 _FEWEST_TRACKS = 9
-_WHOLE, _WHOLENESS = 4, 8  # times all the windows, and times this power of the share that is whole
+_WHOLE, _WHOLENESS = 4, 5  # times all the windows, and times this power of the share that is seen
+_RANK = 14  # of all the motions together
 _TOGETHER = 0.3  # the share of their time that two motions must have in common
 _FEWEST_FRAMES = 3  # that tell a track's motion from its neighbours'
 
@@ -28,11 +30,16 @@ class Window(NamedTuple):
     unit: float
     weight: float = 1.0  # among the windows
     products: bool = False
+    filler: tuple[np.ndarray, float] | None = None  # completes tracks that are mostly seen
 
     def features(self, given: np.ndarray, cleaned: np.ndarray) -> Float[np.ndarray, "n f"]:
         """Unit rows of the cleaned tracks; zero for one that is not `given` in each frame."""
         raw, X = (part.reshape(len(part), -1, 2)[:, self.frames] for part in (given, cleaned))
         points = np.where(np.isnan(raw), np.nan, X - self.centres) / self.unit
+        if self.filler:
+            flat = points.reshape(len(X), -1)
+            due = _is_mostly_seen(visible_in(flat))[:, None] & np.isnan(flat)
+            points = np.where(due, explained(flat, *self.filler), flat)
         parts = points, np.ones(len(X))
         if self.products:
             first, last = (np.column_stack([points[:, end], parts[1]]) for end in (0, -1))
@@ -41,15 +48,11 @@ class Window(NamedTuple):
         return unit_rows(np.where(np.isnan(rows).any(axis=1, keepdims=True), 0, rows))
 
 
-def visible_in(X: Float[np.ndarray, "n coordinates"]) -> Bool[np.ndarray, "n frames"]:
-    return ~np.isnan(X.reshape(len(X), -1, 2)).any(axis=2)
-
-
 def windows_of(X: Float[np.ndarray, "n coordinates"]) -> list[Window]:
     """Overlapping windows of 5, 10, 20, … frames; any that add an unseen track; and whole tracks.
 
     A longer window shows more motion, and counts more. A very short one speaks only where no other
-    does. Whole tracks outweigh them all, as far as the tracks are whole.
+    does. Whole tracks, completed where they are mostly seen, count by how much is seen.
     """
     seen, found = visible_in(X), []
     covered, usable = np.zeros(len(X), bool), np.flatnonzero(seen.sum(axis=0) >= _FEWEST_TRACKS)
@@ -58,12 +61,24 @@ def windows_of(X: Float[np.ndarray, "n coordinates"]) -> list[Window]:
         if inside.sum() >= _FEWEST_TRACKS and (is_regular or not covered[inside].all()):
             found.append(_window(X[inside], usable[places], min(length, length**4)))
             covered |= inside
-    whole = seen[:, usable].all(axis=1)
-    if not found or whole.sum() < _FEWEST_TRACKS:
+    long = _is_mostly_seen(seen[:, usable]) if found else np.zeros(len(X), bool)
+    if long.sum() < _FEWEST_TRACKS:
         return found
-    weight = _WHOLE * sum(window.weight for window in found) * whole.mean() ** _WHOLENESS
-    last = _window(X[whole], usable, weight)
-    return [*found, last._replace(unit=last.unit * len(usable) ** 0.5)]  # as `affine=True` scales
+    share = np.mean(seen[:, usable] & long[:, None])
+    weight = _WHOLE * sum(window.weight for window in found) * share**_WHOLENESS
+    return [*found, _whole(X[long], usable, weight)]
+
+
+def _is_mostly_seen(seen: Bool[np.ndarray, "n frames"]) -> Bool[np.ndarray, "n"]:
+    return seen.mean(axis=1) > 0.5
+
+
+def _whole(tracks: np.ndarray, frames: Int[np.ndarray, "m"], weight: float) -> Window:
+    """Scaled as by `affine=True`."""
+    window = _window(bridged(tracks), frames, weight)
+    unit = window.unit * len(frames) ** 0.5
+    points = (tracks.reshape(len(tracks), -1, 2)[:, frames] - window.centres) / unit
+    return window._replace(unit=unit, filler=fitted_pca(points.reshape(len(tracks), -1), _RANK))
 
 
 def with_products(windows: list[Window]) -> list[Window]:
@@ -116,12 +131,3 @@ def track_doubts(X: Float[np.ndarray, "n coordinates"], labels: np.ndarray) -> I
             "The clusters are seldom seen in the same frames, so they may be stretches of time and "
             "not motions. Use longer tracks, or a shorter clip."
         )
-
-
-def bridged(X: Float[np.ndarray, "n coordinates"]) -> Float[np.ndarray, "n coordinates"]:
-    """Each gap as a straight line, and each end held still. A track that is never seen stays so."""
-    filled, time = X.reshape(len(X), -1, 2).copy(), np.arange(X.shape[1] // 2)
-    for track, seen in zip(filled, visible_in(X), strict=True):
-        for line in track.T if not seen.all() else ():
-            line[:] = np.interp(time, time[seen], line[seen]) if seen.any() else np.nan
-    return filled.reshape(X.shape)
