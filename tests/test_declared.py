@@ -299,6 +299,11 @@ def test_known_labels_on_the_command_line(capsys):
         main(["cluster", "a.csv", "--known", "seeds.csv", "-o", "seeds.csv"])
 
 
+def test_known_labels_do_not_make_the_true_ones_a_feature():
+    np.savetxt("a.csv", np.c_[np.where(np.arange(60) % 9, -1, TRUTH), X, TRUTH], "%g", ",")
+    assert_array_equal(quietly("a.csv", known="1").values, X)
+
+
 def test_surveyed_pixels_name_a_label_map():
     truth = 3 * TRUTH.reshape(6, 10) + 2
     np.savez("a.npz", cube=X.reshape(6, 10, 8), survey=truth * (np.arange(10) == 4), gt=truth)

@@ -59,9 +59,7 @@ def roles_of(columns: list[Column], hints: Hints, notes: list[str], noun: str = 
         elif (role := _role_by_name(column, len(columns), noun)) and not column.fractional:
             assign(column, role)
             if column.numeric and _is_long(column):
-                doubt(
-                    column, "has a name that only ends like that of " + _MEANINGS[role], role, role
-                )
+                doubt(column, f"is named only in part like {_MEANINGS[role]}", role, role)
     for column in undecided():
         if column.of_vectors:
             assign(column, "vectors")
@@ -140,7 +138,7 @@ def _by_values(
     largest = max(map(_largest, inner))
     codes_are_usual = sum(evidence.like_codes(column.start) for column in inner) > 0.1 * len(inner)
     beside_x = any(str(column).lower() == "x" for column in columns)
-    settled, last = bool({"labels", "known"} & set(roles.values())), columns[-1]
+    settled, last = "labels" in roles.values(), columns[-1]
     ends_in_classes = roles.get(last) == "text" and len(set(last.cells)) <= len(last.cells) / 2
 
     for column in [c for c in dict.fromkeys(measured[-1:] + measured[:2]) if c not in kept]:
