@@ -237,7 +237,8 @@ def with_gaps_filled(
 ) -> Float[np.ndarray, "n d"]:
     def one_block(block: Any, part: slice) -> np.ndarray:
         given = dense(block)
-        return np.where(np.isnan(given), projections(subspaces, given, labels[part]), given)
+        filled = projections(subspaces, given, labels[part], likeliest=True)
+        return np.where(np.isnan(given), filled, given)
 
     return map_blocks(one_block, X, jobs)
 

@@ -162,14 +162,17 @@ def residuals(subspaces: Subspaces, X: Any, labels: Int[np.ndarray, "n"]) -> Flo
 
 
 def projections(
-    subspaces: Subspaces, X: Float[np.ndarray, "n d"], labels: np.ndarray
+    subspaces: Subspaces, X: Float[np.ndarray, "n d"], labels: np.ndarray, likeliest: bool = False
 ) -> Float[np.ndarray, "n d"]:
-    """The likeliest point of each row's subspace, given its observed entries."""
+    """The point of each row's subspace that is nearest to its observed entries.
+
+    The `likeliest` one is drawn towards the offset, which a row with few entries needs.
+    """
     axes, owners, offsets, variances, noise, _, unit = subspaces
     found = np.full(X.shape, np.nan)
     for cluster in np.unique(labels[labels >= 0]):
         rows, basis, offset = labels == cluster, axes[owners == cluster], offsets[cluster]
-        ridge = noise[cluster] / (variances[owners == cluster] + noise[cluster])
+        ridge = likeliest * noise[cluster] / (variances[owners == cluster] + noise[cluster])
         coefficients = _project(X[rows] / unit, offset / unit, basis, ridge)[1][0]
         found[rows] = offset + unit * coefficients @ basis
     return found
