@@ -26,7 +26,7 @@ from scld_jax.solver.solution import raise_if_non_finite
 from scld_jax.solver.spectrum import spectrum_of
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, as_float, divide, keep_pairs, spans_of
-from scld_jax.support.backend import first_copies, keep_rows
+from scld_jax.support.backend import first_copies, keep_rows, namespace
 from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
 from scld_jax.support.loop import Status
 from scld_jax.support.process import standard_promotion
@@ -150,20 +150,22 @@ def _checked_views(X: Any, mask: Mask | None, graph: GraphOption, kernel: Kernel
 
 def _checked_known(known: Any, views: list[Data], k: int, mask: Mask | None, placed: bool) -> Data:
     """Under `jit`, a label that is out of range makes the problem fail instead."""
-    xp = np if checks.known((known, mask)) else jnp
-    given = xp.asarray(known)
+    is_traced = not checks.known((known, mask))
+    given, mask = (known, mask) if is_traced else jax.device_get((np.asarray(known), mask))
+    xp = namespace(given, mask)
+    given = xp.asarray(given)
     checks.known_labels_fit(given.shape, len(views[0]))
     if given.dtype.kind not in "biuf":
         raise ValueError("select takes known labels as numbers from 0; SCLD takes any names.")
     absent = xp.isnan(given) if mask is None else xp.isnan(given) | ~xp.asarray(mask)
     told = xp.where(absent, -1, given)
     told = xp.where((told % 1 == 0) & (told >= -1) & (told < k), told, k).astype(np.int32)
-    if xp is np and (told == k).any():
+    if not is_traced and (told == k).any():
         raise ValueError(
             f"known[{told.argmax()}] is {given[told.argmax()]}, but {k} clusters are numbered from "
             f"0 to {k - 1}, with -1 for unknown. Renumber the labels, or raise n_clusters."
         )
-    if xp is np and not placed and checks.known(views):
+    if not (is_traced or placed) and checks.known(views):
         rows = np.flatnonzero(told >= 0)
         checks.copies_agree(np.hstack([np.asarray(view)[rows] for view in views]), rows, told)
     return told
