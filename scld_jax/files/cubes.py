@@ -47,7 +47,9 @@ def pixels(
     if not kept.all():
         notes.append(f"Left out {np.sum(~kept):,} pixels that have no data.")
     if not (kept.all() and np.all(filled)) or np.any(holed):
-        memory.require(kept.sum() * cube.shape[2] * 16, "Leaving out the gaps", "Crop the scene.")
+        copies = int(not kept.all()) + int(not np.all(filled))
+        each = 16 if np.any(holed & filled) else copies * cube.itemsize  # NaN needs floats
+        memory.require(kept.sum() * cube.shape[2] * each, "Leaving out the gaps", "Crop the scene.")
     values = cube.reshape(-1, cube.shape[2]) if kept.all() else cube[kept]
     if not np.all(filled) and kept.any():
         empty = np.flatnonzero(np.logical_not(filled)) + 1
