@@ -82,7 +82,7 @@ def _whole(tracks: np.ndarray, frames: Int[np.ndarray, "m"], weight: float) -> W
 
 
 def with_products(windows: list[Window]) -> list[Window]:
-    return [window._replace(products=True) for window in windows if len(window.frames) <= _FRAMES]
+    return [window._replace(products=True) for window in windows if not window.filler]
 
 
 def _window(tracks: np.ndarray, frames: Int[np.ndarray, "m"], weight: float) -> Window:
