@@ -5,6 +5,9 @@ import jax
 import pytest
 from hypothesis import settings
 
+# Most programs here run once on a few points, so compiling them takes longer than running them.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

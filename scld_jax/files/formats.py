@@ -164,7 +164,7 @@ def readable(path: Path, what: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise ValueError(
-            f"{path.name} is not readable as {what} ({error}). If it is whole, it has a form that "
+            f"{path.name} is not a readable {what} ({error}). If it is whole, it has a form that "
             "is not supported; save its points as CSV or .npy."
         ) from error
 
