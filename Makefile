@@ -7,7 +7,7 @@ run: .venv/.installed
 	.venv/bin/python -m experiments.synthetic --trials 30
 
 test: .venv/.installed-test
-	.venv/bin/python -m pytest -n 2 --dist loadfile
+	.venv/bin/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/.installed-lint
 	.venv/bin/ruff check .

@@ -334,6 +334,14 @@ def test_a_small_file_that_would_not_fit_is_refused(monkeypatch):
             read(name)
 
 
+def test_leaving_out_pixels_asks_for_one_copy_of_the_rest(monkeypatch):
+    asked, cube = [], np.ones((12, 10, 30), np.int16)
+    monkeypatch.setattr(memory, "require", lambda size, *_: asked.append(size))
+    cube[0] = 0
+    np.save("a.npy", cube)
+    assert [read("a.npy --points pixels").values.nbytes] == asked
+
+
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_file_cut_short_gets_a_message(name):
     WRITERS[name](path := Path(name))

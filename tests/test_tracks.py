@@ -44,6 +44,14 @@ def test_gaps_harm_neither_the_labels_nor_the_subspaces(gaps, graph):
     assert_array_equal(model.predict(tracks)[whole], model.labels_[whole])
 
 
+@pytest.mark.parametrize("frames", [2, 4, 5])
+def test_a_clip_that_is_no_longer_than_a_window(frames):
+    tracks = TRACKS[:, np.linspace(0, 23, frames).astype(int)]
+    model = SCLD(3, tracks=True).fit(tracks)
+    assert clustering_error(TRUTH, model.labels_) < 0.03
+    assert clustering_error(TRUTH, model.predict(tracks)) < 0.03
+
+
 def test_tracks_that_drift_harm_neither():
     tracks = TRACKS.copy()
     tracks[::25] += np.linspace(0, 30, 24)[:, None] * np.random.default_rng(0).normal(

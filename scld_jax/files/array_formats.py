@@ -14,7 +14,6 @@ from scld_jax.files.hdf5 import declared_bytes, read_hdf5
 from scld_jax.files.matlab import read_variables
 from scld_jax.support import memory
 
-_REMEDY = "Save the points as .npy, which is streamed."
 _OF_SPARSE = set("format data shape indices indptr row col coords offsets _is_array".split())  # noqa: SIM905
 
 
@@ -38,7 +37,7 @@ def read_numpy(path: Path, notes: list[str]) -> Arrays:
             return Arrays({path.stem: loaded})
         with loaded:
             size = sum(member.file_size for member in loaded.zip.infolist())
-            memory.require(size, f"Reading {path.name}", _REMEDY)
+            memory.require_to_read(path, size)
             variables, names = {}, set(loaded)
             if {"format", "data", "shape"} <= names:
                 variables["X"] = scipy.sparse.load_npz(path)
@@ -94,7 +93,7 @@ def with_barcodes(arrays: Arrays, path: Path) -> Arrays:
 def read_anndata(path: Path, notes: list[str]) -> Arrays:
     anndata = library("anndata", "anndata")
     with readable(path, "AnnData file"):
-        memory.require(declared_bytes(path), f"Reading {path.name}", _REMEDY)
+        memory.require_to_read(path, declared_bytes(path))
         data = anndata.read_h5ad(path)
     variables = {"X": data.X} if data.X is not None else {}
     variables |= {f"layers/{name}": value for name, value in data.layers.items() if name}
@@ -111,7 +110,7 @@ def read_anndata(path: Path, notes: list[str]) -> Arrays:
 def read_matrix_market(path: Path, notes: list[str]) -> Arrays:
     with readable(path, "Matrix Market file"):
         entries = scipy.io.mminfo(path)[2]
-        memory.require(32 * entries, f"Reading {path.name}", _REMEDY)
+        memory.require_to_read(path, 32 * entries)
         return Arrays({"X": scipy.io.mmread(path)}, points="either")
 
 

@@ -23,13 +23,13 @@ def listed(variables: Variables) -> str:
     return some([described(*pair) for pair in variables.items()], 40) or "nothing"
 
 
-def named(variables: Variables, name: str) -> Any:
+def variable_called(variables: Variables, name: str) -> Any:
     if name not in variables:
         raise ValueError(f"There is no variable {name!r}; choose from {listed(variables)}.")
     return variables[name]
 
 
-def is_vector(array: Any) -> bool:
+def is_one_dimensional(array: Any) -> bool:
     return math.prod(array.shape) == max(array.shape, default=0) > 1
 
 
@@ -73,7 +73,9 @@ def label_like(variables: Variables) -> Variables:
         )
         if not marked or is_place or hasattr(array, "nnz") or array.ndim > 2:
             continue
-        repeats = (is_vector(array) or label_rank(last) == 2) and len(np.unique(array)) < array.size
+        repeats = (is_one_dimensional(array) or label_rank(last) == 2) and len(
+            np.unique(array)
+        ) < array.size
         if repeats or _one_hot_axis(array) is not None or any(array.shape == s[:2] for s in scenes):
             found[name] = array
     return found

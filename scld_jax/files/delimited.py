@@ -39,11 +39,9 @@ def _plain_table(lines: list[str], hints: Hints, notes: list[str]) -> Table | No
         ordinary = len(used) == _HEAD + 2 - used[0] and mark != ";" and hints.decimal != ","
         if not ordinary or not numeric or (used[0] > 1 and lines[used[0] - 2] in body):
             return None
-        if len(numeric) < len(columns):  # then NumPy does not count the cells
-            marks = {line.count(mark) for line in body if '"' not in line}
-            if marks != {len(columns) - 1} or any('"' in line for line in body):
-                return None
-        some = numeric if len(numeric) < len(columns) else None
+        some = numeric if len(numeric) < len(columns) else None  # then NumPy counts no cells
+        if some and any('"' in line or line.count(mark) != len(columns) - 1 for line in body):
+            return None
         values = np.loadtxt(body, delimiter=mark, comments=None, usecols=some, ndmin=2)
     except ValueError:
         return None

@@ -117,7 +117,7 @@ def unpacked(path: Path, kind: str, member: str | None) -> Iterator[Path]:
                 archive = stack.enter_context(zipfile.ZipFile(path))
         if kind == "zip":
             info = _member(archive, member)
-            _require_room(path, info.file_size)
+            memory.require_to_read(path, BYTES_PER_BYTE * info.file_size)
         with readable(path, f"{kind} file"):
             if kind == "zip":
                 name, source = Path(info.filename).name, stack.enter_context(archive.open(info))
@@ -125,17 +125,13 @@ def unpacked(path: Path, kind: str, member: str | None) -> Iterator[Path]:
                 name, source = path.stem, stack.enter_context(_STREAMS[kind](path))
                 size = 0
                 while chunk := source.read(2**24):
-                    _require_room(path, size := size + len(chunk))
+                    memory.require_to_read(path, BYTES_PER_BYTE * (size := size + len(chunk)))
                 source.seek(0)
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             inner = Path(folder) / (name.strip(".") or "data")
             with inner.open("wb") as file:
                 shutil.copyfileobj(source, file)
         yield inner
-
-
-def _require_room(path: Path, size: int) -> None:
-    memory.require(BYTES_PER_BYTE * size, f"Unpacking {path.name}", "Save the points as .npy.")
 
 
 def _member(archive: zipfile.ZipFile, name: str | None) -> zipfile.ZipInfo:

@@ -106,20 +106,24 @@ def read(
         return [str(name) for name in ([names] if isinstance(names, str | int) else names)]
 
     labels, id, known = (None if name is None else str(name) for name in (labels, id, known))
-    ways = (
-        encoding,
-        delimiter,
-        decimal,
-        header,
-        image_size,
-        listed(positions),
-        known,
-        dates,
-        tracks,
+    hints = Hints(
+        variable=variable,
+        points=points,
+        labels=labels,
+        id=id,
+        ignore=listed(ignore),
+        keep=listed(keep),
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header=header,
+        image_size=image_size,
+        positions=listed(positions),
+        known=known,
+        dates=dates,
+        tracks=tracks,
     )
-    found = read_points(
-        Path(path), Hints(variable, points, labels, id, listed(ignore), listed(keep), *ways)
-    )
+    found = read_points(Path(path), hints)
     for note in found.notes:
         if isinstance(note, Doubt):
             warnings.warn(str(note), stacklevel=2)
@@ -129,14 +133,15 @@ def read(
 def read_points(path: Path, hints: Hints) -> Points:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name.")
+    path = _main_file(path)
     notes: list[str] = []
     outside: dict[str, Any] = {}
     for flag, field in (("labels", "truth"), ("known", "known")):
         if (name := getattr(hints, flag)) and os.path.isfile(name):
             outside[field] = _outside_labels(Path(name), notes)
-            unset: Any = {flag: "path" if flag == "labels" and _main_file(path).is_dir() else None}
+            unset: Any = {flag: "path" if flag == "labels" and path.is_dir() else None}
             hints = hints._replace(**unset)
-    content, hints = _load(_main_file(path), hints, notes)
+    content, hints = _load(path, hints, notes)
     if isinstance(content, Table):
         if hints.points == "pixels":
             raise ValueError(
@@ -146,7 +151,7 @@ def read_points(path: Path, hints: Hints) -> Points:
     elif hints.ignore:
         raise ValueError("--ignore works on tables only; remove the columns from the array.")
     elif isinstance(content, Arrays):
-        content = array_formats.with_barcodes(content, _main_file(path))
+        content = array_formats.with_barcodes(content, path)
         if isinstance(outside.get("truth"), np.ndarray):  # its shape is evidence
             content = content._replace(
                 variables=content.variables | {OUTSIDE: outside.pop("truth")}

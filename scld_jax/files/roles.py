@@ -151,8 +151,8 @@ def _by_values(
         elif column.declared:
             continue
         elif not whole:
-            rare = not any(evidence.evenly_spaced(other.start) for other in inner)
-            if is_first and len(line) > 7 and evidence.evenly_spaced(line) and rare:
+            steady = is_first and len(line) > 7 and evidence.evenly_spaced(line)
+            if steady and not any(evidence.evenly_spaced(other.start) for other in inner):
                 yield column, "rises or falls in even steps", "position", "feature"
         elif is_first and among_fractions and distinct == len(line):
             taken = "id" if nameless else "feature" if settled else None

@@ -10,7 +10,6 @@ from scld_jax.files.formats import envi_header, library, readable
 from scld_jax.support import memory
 
 ENVI_ENDS = ("", ".img", ".dat", ".raw", ".sli", ".bsq", ".bil", ".bip", ".bin", ".hyspex")
-_REMEDY = "Save the points as .npy, which is streamed."
 _AXES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}  # of lines, samples and bands
 _ALPHAS = (1, 2)  # among TIFF's ExtraSamples: associated and unassociated
 
@@ -42,7 +41,7 @@ def read_envi(path: Path, notes: list[str]) -> Arrays:
     if is_library := "spectral library" in header.get("file type", "").lower():
         cube = cube[:, :, 0]
     if not good.all():
-        memory.require(cube.nbytes, f"Reading {path.name}", _REMEDY)
+        memory.require_to_read(path, cube.nbytes)
         notes.append(f"Left out the {np.sum(~good)} bands that the header marks as bad.")
         cube = cube[..., good]
     if not is_library:
@@ -57,7 +56,7 @@ def read_tiff(path: Path, notes: list[str]) -> Arrays:
     with readable(path, "TIFF file"), tifffile.TiffFile(path) as file:
         series, blank = file.series[0], file.pages[0].tags.get("GDAL_NODATA")
         pages = [s for s in file.series if s.shape == series.shape and s.ndim == 2]
-        memory.require(2 * series.nbytes * max(len(pages), 1), f"Reading {path.name}", _REMEDY)
+        memory.require_to_read(path, 2 * series.nbytes * max(len(pages), 1))
         if len(pages) > 1:  # saved a page at a time
             array, axes = np.stack([page.asarray() for page in pages]), "IYX"
         else:

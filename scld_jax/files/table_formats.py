@@ -13,8 +13,6 @@ from scld_jax.files.points import Hints, ask, some
 from scld_jax.files.text import BYTES_PER_BYTE, Row
 from scld_jax.support import memory
 
-_REMEDY = "Save the points as .npy, which is streamed."
-
 
 def read_sheet(path: Path, hints: Hints, notes: list[str]) -> list[Row]:
     openpyxl, title = library("openpyxl", "excel"), hints.variable
@@ -24,11 +22,12 @@ def read_sheet(path: Path, hints: Hints, notes: list[str]) -> list[Row]:
         path.open("rb") as file,
     ):
         size = sum(member.file_size for member in archive.infolist())
-        memory.require(BYTES_PER_BYTE / 3 * size, f"Reading {path.name}", _REMEDY)
+        memory.require_to_read(path, BYTES_PER_BYTE / 3 * size)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         wanted = [sheet for sheet in book.worksheets if sheet.title == title]
         sheets = {
-            sheet.title: _rows(sheet, hints.decimal or ".") for sheet in wanted or book.worksheets
+            sheet.title: _rows(path, sheet, hints.decimal or ".")
+            for sheet in wanted or book.worksheets
         }
     numbers = [
         name for name, rows in sheets.items() if sum(any(map(is_number, r.cells)) for r in rows) > 1
@@ -45,7 +44,7 @@ def read_sheet(path: Path, hints: Hints, notes: list[str]) -> list[Row]:
     return sheets[numbers[0]]
 
 
-def _rows(sheet: Any, decimal: str) -> list[Row]:
+def _rows(path: Path, sheet: Any, decimal: str) -> list[Row]:
     """True numbers are written with the `decimal` mark that the sheet's text has."""
     sheet.reset_dimensions()  # a sheet can declare any size
     found = []
@@ -57,7 +56,7 @@ def _rows(sheet: Any, decimal: str) -> list[Row]:
         if cells:
             found.append(Row(line, cells))
     width = max((len(row.cells) for row in found), default=0)
-    memory.require(60 * width * len(found), f"Reading the sheet {sheet.title}", _REMEDY)
+    memory.require_to_read(path, 60 * width * len(found))
     margin = min((next(j for j, cell in enumerate(r.cells) if cell) for r in found), default=0)
     return [Row(line, (cells + [""] * width)[margin:width]) for line, cells in found]
 
@@ -68,9 +67,7 @@ def read_parquet(path: Path) -> Table:
     with readable(path, "Parquet file"), parquet.ParquetFile(path) as file:
         groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
         entries = sum(g.column(j).num_values for g in groups for j in range(g.num_columns))
-        memory.require(
-            32 * entries + sum(g.total_byte_size for g in groups), f"Reading {path.name}", _REMEDY
-        )
+        memory.require_to_read(path, 32 * entries + sum(g.total_byte_size for g in groups))
         table = file.read()
 
     def is_numeric(kind: Any) -> bool:

@@ -13,6 +13,8 @@ from scld_jax.files.points import Doubt, Hints, Points, ask, some
 from scld_jax.files.roles import Roles, roles_of
 from scld_jax.support import trackers
 
+_BLOCK_ROWS = 2048  # that stay in cache while their columns are joined
+
 
 def table_points(table: Table, hints: Hints, notes: list[str]) -> Points:
     if not table.columns or not len(table.columns[0].cells):
@@ -94,17 +96,17 @@ def _long_tracks(table: Table, own: list[Column], hints: Hints, notes: list[str]
     ignored = [find(columns, one) for one in hints.ignore]
     others = [column for column in columns if column not in (frame, name, *xy, *ignored)]
     points, roles = _numbers(xy, table, hints, "Column"), {name: "id", frame: "frame"}
+    visible = np.ones(len(points), bool)
     for column in others:
         if (shown := bool(re.fullmatch(VISIBLE, str(column)))) or re.fullmatch(
             OCCLUDED, str(column)
         ):
             words = [str(cell).lower() for cell in column.cells]
             true = np.isin(words, ("true", "yes")) | (column.rough > 0.5)
-            points[true != shown], roles[column] = np.nan, "gaps"
+            visible, roles[column] = visible & (true == shown), "gaps"
     times = _positions([frame], table, hints, "Column")[:, 0]
-    values, firsts = trackers.from_long(
-        times, name.rough if name.numeric else np.array(list(name.cells)), points
-    )
+    owners = name.rough if name.numeric else np.array(list(name.cells))
+    values, firsts = trackers.from_long(times, owners, points, visible)
 
     def of_tracks(column: Column | None, role: str) -> np.ndarray | None:
         roles.update({column: role} if column else {})
@@ -217,7 +219,11 @@ def _numbers(columns: list[Column], table: Table, hints: Hints, noun: str) -> np
             f"or leave the {noun.lower()} out with --ignore {flag}.{header}"
         )
 
-    return np.stack([parse(column) for column in columns], axis=1, dtype=float)
+    parsed, values = list(map(parse, columns)), np.empty((len(lines), len(columns)))
+    for start in range(0, len(lines), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        np.stack([column[rows] for column in parsed], axis=1, out=values[rows])
+    return values
 
 
 def _positions(columns: list[Column], table: Table, hints: Hints, noun: str) -> np.ndarray:

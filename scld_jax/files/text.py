@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
-    memory.require(BYTES_PER_BYTE * path.stat().st_size, f"Reading {path}", "Save it as .npy.")
+    memory.require_to_read(path, BYTES_PER_BYTE * path.stat().st_size)
     raw = path.read_bytes()
     try:
         text = raw.decode(encoding) if encoding else _decode(raw, notes)

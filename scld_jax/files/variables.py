@@ -13,11 +13,11 @@ from scld_jax.files.benchmarks import benchmark_points
 from scld_jax.files.contents import (
     Variables,
     described,
-    is_vector,
+    is_one_dimensional,
     label_like,
     label_vector,
     listed,
-    named,
+    variable_called,
 )
 from scld_jax.files.names import OCCLUDED, VISIBLE, names_ids
 from scld_jax.files.points import Doubt, Hints, Points, ask, some
@@ -40,19 +40,24 @@ def array_points(arrays: Arrays, hints: Hints, notes: list[str]) -> Points:
                 f"This file's layout is known; --points {hints.points} needs --variable."
             )
         if hints.labels:
-            points = points._replace(truth=label_vector(named(variables, hints.labels)))
+            points = points._replace(truth=label_vector(variable_called(variables, hints.labels)))
             roles = {n: r for n, r in roles.items() if r != "labels"} | {hints.labels: "labels"}
     else:
         points, roles = _general(arrays, hints, notes)
     if hints.id:
-        points = points._replace(ids=_of_points(named(variables, hints.id), points).tolist())
+        points = points._replace(
+            ids=_of_points(variable_called(variables, hints.id), points).tolist()
+        )
         roles[hints.id] = "id"
     if hints.known:
-        known = named(variables, hints.known)
+        known = variable_called(variables, hints.known)
         known = cubes.truth_from(known, points) if points.image_shape else label_vector(known)
         points, roles[hints.known] = points._replace(known=known), "known"
     if hints.positions:
-        n, found = points.values.shape[0], [named(variables, name) for name in hints.positions]
+        n, found = (
+            points.values.shape[0],
+            [variable_called(variables, name) for name in hints.positions],
+        )
         points = points._replace(positions=np.hstack([_per_point(part, n) for part in found]))
         roles |= dict.fromkeys(hints.positions, "position")
     inside = {name: array for name, array in variables.items() if name != OUTSIDE}
@@ -76,8 +81,12 @@ def _general(arrays: Arrays, hints: Hints, notes: list[str]) -> tuple[Points, di
             )
     taken = {*parts, *hints.positions, hints.known}
     others = {key: array for key, array in variables.items() if key not in taken}
-    labels = {hints.labels: named(variables, hints.labels)} if hints.labels else label_like(others)
-    ids = {hints.id: named(variables, hints.id)} if hints.id else _id_like(others)
+    labels = (
+        {hints.labels: variable_called(variables, hints.labels)}
+        if hints.labels
+        else label_like(others)
+    )
+    ids = {hints.id: variable_called(variables, hints.id)} if hints.id else _id_like(others)
     ids = {key: ids[key] for key in sorted(ids, key=lambda key: key != arrays.ids)}
     roles = dict.fromkeys(parts, "points")
 
@@ -143,7 +152,9 @@ def _of_points(array: Any, points: Points) -> np.ndarray:
 
 def _id_like(variables: Variables) -> Variables:
     return {
-        name: array for name, array in variables.items() if names_ids(name) and is_vector(array)
+        name: array
+        for name, array in variables.items()
+        if names_ids(name) and is_one_dimensional(array)
     }
 
 
@@ -155,7 +166,7 @@ def _one_of(names: list[str], notes: list[str]) -> str | None:
 
 def _views(variables: Variables, name: str) -> Variables:
     views = {k: v for k, v in variables.items() if re.fullmatch(re.escape(name) + r"\{\d+\}", k)}
-    return views or {name: named(variables, name)}
+    return views or {name: variable_called(variables, name)}
 
 
 def _only_matrix(variables: Variables, hints: Hints, notes: list[str]) -> str:

@@ -86,7 +86,7 @@ def _labels(
     if named:
         labels, confidence = guided(spectra.source, result, rows, known.clusters[landmarks], k)
     else:
-        placed = largest_for_unplaced(result.labels[rows], np.ones(len(rows), bool), k)
+        placed = largest_for_unplaced(result.labels[rows], k)
         labels, confidence = shared_by_copies(placed, sample.copies, k, k), result.confidence[rows]
     order = np.argsort(landmarks)
     in_order = renumber(np.append(np.arange(named), labels[order]), k)[named:]

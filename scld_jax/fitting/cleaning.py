@@ -190,7 +190,7 @@ def clean_all(
     X: Any, landmarks: np.ndarray, settings: Settings, jobs: Jobs
 ) -> tuple[Cleaner | None, Float[np.ndarray, "n d"] | None, list[str]]:
     """The cleaner that some of the landmarks teach, all of X cleaned, and any doubts."""
-    if not (settings.complete or settings.corruption):
+    if not settings.cleans:
         return None, None, []
     rows = landmarks[sampled_rows(len(landmarks), settings.method)]
     points = dense(take_finite(X, rows, nan=settings.complete))

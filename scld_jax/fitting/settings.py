@@ -51,6 +51,10 @@ class Settings(NamedTuple):
         return self.graph == "paper"
 
     @property
+    def cleans(self) -> bool:
+        return self.complete or bool(self.corruption)
+
+    @property
     def in_windows(self) -> bool:
         return self.tracks and not self.is_paper
 
@@ -86,13 +90,10 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
     tried = checked_candidates(
         graph, model.reach, method, placed=placed, one_rho=bool(rho), tracks=model.tracks
     )
-    m, asked = _landmarks(
-        model,
-        n,
-        k or max(model.max_clusters, len(known.names)),
-        k,
-        graph == "paper" or callable(graph),
-    )
+    most = max(int(model.max_clusters), len(known.names))
+    m = _landmarks(model, n, k or most, dense=graph == "paper" or callable(graph))
+    if m < min(n, 2 * (k or 2)):
+        raise ValueError(f"n_landmarks={m} is too few; each cluster needs 20 or more.")
     if m < n:  # landmarks are not each other's neighbours
         tried = tuple(candidate for candidate in tried if candidate.graph != "local")
         if not tried:
@@ -101,7 +102,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         penalty = bind(model.penalty)
     settings = Settings(
         n_clusters=k,
-        max_clusters=max(int(model.max_clusters), len(known.names)),
+        max_clusters=most,
         rho=rho,
         graph=graph,
         candidates=tried,
@@ -110,8 +111,8 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         affine=bool(model.affine or model.tracks),
         tracks=bool(model.tracks),
         n_landmarks=m,
-        more_landmarks=0 if placed else _more_landmarks(model, X, m, graph, shape),
-        everyone=asked or graph == "paper",
+        more_landmarks=0,
+        everyone=model.n_landmarks != "auto" or model.path != "auto" or graph == "paper",
         complete=model.missing == "complete" or bool(model.tracks),
         corruption=model.corruption,
         shard=model.shard,
@@ -121,7 +122,9 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         known=known,
     )
     _require_memory(X, settings)
-    return settings
+    if placed or model.n_landmarks != "auto":
+        return settings
+    return settings._replace(more_landmarks=_more_landmarks(X, model.path, settings))
 
 
 def _check_combinations(model: Any, X: Any, placed: bool) -> None:
@@ -161,34 +164,29 @@ def _check_views(model: Any, images: bool, several: bool) -> None:
         raise ValueError(f"{subject} not go with {found[0]}; leave one of them out.")
 
 
-def _landmarks(model: Any, n: int, most: int, k: int | None, dense: bool) -> tuple[int, bool]:
-    """How many points go into the search, and whether the user asked for that many."""
+def _landmarks(model: Any, n: int, n_clusters: int, *, dense: bool) -> int:
+    """How many points go into the search."""
     asked = _auto_or_number("n_landmarks", model.n_landmarks, int)
-    m = asked or max(_LANDMARKS, _LANDMARKS_PER_CLUSTER * most)
+    m = asked or max(_LANDMARKS, _LANDMARKS_PER_CLUSTER * n_clusters)
     limit = m * _EXACT_UP_TO if model.path == "auto" else m
     if model.path == "auto" and not asked and not dense:
         limit = max(limit, _NEIGHBORS_UP_TO)
-    if model.path == "exact" or n <= limit:
-        m = n
-    elif m < 2 * (k or 2):
-        raise ValueError(f"n_landmarks={m} is too few; each cluster needs 20 or more.")
-    return int(m), bool(asked) or model.path != "auto"
+    return n if model.path == "exact" or n <= limit else int(m)
 
 
-def _more_landmarks(model: Any, X: Any, m: int, graph: GraphOption, shape: Any) -> int:
+def _more_landmarks(X: Any, path: str, settings: Settings) -> int:
     """As many as the exact path would take, within a bound on their entries."""
-    n, cleans = X.shape[0], model.missing == "complete" or model.corruption or model.tracks
-    sparse = graph in ("auto", BLEND) or kind_of(graph).sparse
-    if m == n or model.n_landmarks != "auto" or cleans or not sparse:
+    n, m, graph = X.shape[0], settings.n_landmarks, settings.graph
+    if settings.cleans or not (graph in ("auto", BLEND) or kind_of(graph).sparse):
         return 0
-    width = _entries_per_point(X, False, shape) + m * (model.kernel != "linear")
-    more = min(n if model.path == "auto" else n // 2, _NEIGHBORS_UP_TO, int(_MOST_ENTRIES / width))
+    width = _entries_per_point(X, settings) + m * (settings.kernel != "linear")
+    more = min(n if path == "auto" else n // 2, _NEIGHBORS_UP_TO, int(_MOST_ENTRIES / width))
     return more if more > m else 0
 
 
-def _entries_per_point(X: Any, cleans: bool, shape: Any) -> float:
-    own = X.nnz / X.shape[0] if scipy.sparse.issparse(X) and not cleans else X.shape[1]
-    return max(own, 1) + (_SCATTERED * shape[2] if shape else 0)
+def _entries_per_point(X: Any, settings: Settings) -> float:
+    own = X.nnz / X.shape[0] if scipy.sparse.issparse(X) and not settings.cleans else X.shape[1]
+    return max(own, 1) + (_SCATTERED * settings.image_shape[2] if settings.image_shape else 0)
 
 
 def _auto_or_number(name: str, value: Any, kind: type) -> Any:
@@ -205,10 +203,9 @@ def _auto_or_number(name: str, value: Any, kind: type) -> Any:
 
 def _require_memory(X: Any, settings: Settings) -> None:
     (n, d), m = X.shape, min(settings.n_landmarks + len(settings.known.rows), X.shape[0])
-    cleans = settings.complete or settings.corruption
-    entries = m * _entries_per_point(X, bool(cleans), settings.image_shape)
+    entries = m * _entries_per_point(X, settings)
     graph = 45 * (m if settings.everyone else len(sampled_rows(m, settings.method))) ** 2
-    points, per_point = 40 * entries + 8000 * m, 40 + 16 * d * bool(cleans)
+    points, per_point = 40 * entries + 8000 * m, 40 + 16 * d * settings.cleans
     if graph > max(points, per_point * n):
         remedy = "Use path='landmarks'." if m == n else "Lower n_landmarks."
     else:

@@ -39,11 +39,7 @@ def as_tracks(X: Any, visible: Any, width: int | None) -> tuple[Any, str | None]
     """Rows of coordinates, and any doubt about the axes. A fitted model knows their `width`."""
     if hasattr(X, "iloc") and (places := trackers.long_columns(list(getattr(X, "columns", ())))):
         frames, ids, *xy = (np.asarray(X.iloc[:, place]) for place in places)
-        seen = np.ones(len(X)) if visible is None else np.asarray(visible, float)
-        if seen.shape != (len(X),):
-            raise ValueError(f"visible needs an entry for each of the table's {len(X):,} lines.")
-        points = np.where(seen[:, None] > 0.5, np.column_stack(xy).astype(float), np.nan)
-        return trackers.from_long(frames, ids, points)[0], None
+        return trackers.from_long(frames, ids, np.column_stack(xy), visible)[0], None
     if checks.are_views(X) and len({np.shape(view) for view in X}) > 1:
         return X, None
     shape = np.shape(X)

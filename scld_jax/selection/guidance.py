@@ -23,7 +23,7 @@ from scld_jax.support.backend import (
     matching,
     namespace,
 )
-from scld_jax.support.labels import largest_for_unplaced, memberships
+from scld_jax.support.labels import cluster_columns, largest_for_unplaced, memberships
 
 _COMPANY = 0.7  # the weight of sharing every cut, beside a cosine of 1
 _RIDGE = 1.0
@@ -63,7 +63,7 @@ def guided(
     best = xp.where(told, targets.argmax(axis=1), evidence.argmax(axis=1))
     lost = ~named & ~memberships(best, k).any(axis=0)
     best = xp.where(~told & (start @ lost.astype(np.float32) > 0), start.argmax(axis=1), best)
-    best = largest_for_unplaced(xp.where(told | (found.labels >= 0), best, -1), told | True, k)
+    best = largest_for_unplaced(xp.where(told | (found.labels >= 0), best, -1), k)
 
     top = largest(xp.pad(evidence, ((0, 0), (0, 1))), 2)[0]
     upheld = ~_is_contradicted(by_others[rows], memberships(known, k))
@@ -103,7 +103,7 @@ class _Regression(NamedTuple):
         xp, (known, real), cuts = namespace(source.spectra), some, found.partitions.T
         views = zip(source.model_rows(k), source.weights, strict=True)
         Y = unit_rows(xp.hstack([weight**0.5 * rows for rows, weight in views]))
-        columns = xp.maximum(cuts, 0) + k * xp.arange(cuts.shape[1], dtype=cuts.dtype)[None, :]
+        columns = cluster_columns(found.partitions, k)
         entries = xp.where(cuts >= 0, (_COMPANY * found.credit[None, :]) ** 0.5, 0)
         width, eye = k * cuts.shape[1], xp.eye(len(known), dtype=np.float32)
         times_H, times_Ht = link_products(columns[known], entries[known], width)

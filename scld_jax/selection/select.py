@@ -227,13 +227,13 @@ def _select(
     source = source._replace(weights=weights)
     found = search(key, source, k, candidates)
 
-    labels = shared_by_copies(largest_for_unplaced(found.labels[rows], real, k), copies, k, k)
+    placed = jnp.where(real, largest_for_unplaced(found.labels[rows], k), -1)
+    labels = shared_by_copies(placed, copies, k, k)
     trust, invalid = found.confidence[rows], real.sum() < k
     if known is not None:
-        told = guided(source, found, rows, known, k)
-        labels, trust = jax.tree.map(
-            partial(jnp.where, (known >= 0).any()), (*told,), (labels, trust)
-        )
+        told, has_any = guided(source, found, rows, known, k), (known >= 0).any()
+        labels = jnp.where(has_any, told.labels, labels)
+        trust = jnp.where(has_any, told.confidence, trust)
         invalid |= (known == k).any()
     finite &= jnp.isfinite(curve.logits).all() & jnp.isfinite(found.eigenvalues).all()
     status = jnp.where(finite, Status.CONVERGED, Status.NON_FINITE)

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.support.arrays import Data, Scalar, divide, inverse_sqrt, squared_lengths
 from scld_jax.support.backend import each, link_products, namespace
-from scld_jax.support.labels import contingency, memberships
+from scld_jax.support.labels import cluster_columns, contingency, memberships
 from scld_jax.support.loop import iterate
 
 _MAX_ROUNDS = 10
@@ -20,7 +20,7 @@ def vote(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Int[D
     partition, times the root of its vote. Each partition with a vote is a start.
     """
     xp, m = namespace(partitions), len(partitions)
-    columns = xp.maximum(partitions, 0).T + k * xp.arange(m, dtype=partitions.dtype)[None, :]
+    columns = cluster_columns(partitions, k)
     sizes = each(lambda labels: memberships(labels, k).sum(axis=0), partitions).ravel()
     entries = xp.where(partitions.T >= 0, votes[None, :] ** 0.5 * inverse_sqrt(sizes)[columns], 0)
     times_H, times_Ht = link_products(columns, entries, m * k)

@@ -3,13 +3,20 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from scld_jax.support.arrays import Data, Mask, Same, Scalar
+from scld_jax.support.arrays import Data, Same, Scalar
 from scld_jax.support.backend import namespace, tally
 
 
 def memberships(labels: Int[Same, "n"], slots: int) -> Float[Same, "n slots"]:
     """One row per point, with a 1 in its cluster's column."""
     return (labels[:, None] == namespace(labels).arange(slots)[None, :]).astype(np.float32)
+
+
+def cluster_columns(partitions: Int[Same, "m n"], slots: int) -> Int[Same, "n m"]:
+    """Where a point's 1s are when all the partitions' `memberships` stand side by side."""
+    xp = namespace(partitions)
+    starts = slots * xp.arange(len(partitions), dtype=partitions.dtype)
+    return xp.maximum(partitions, 0).T + starts[None, :]
 
 
 def contingency(
@@ -39,10 +46,10 @@ def shared_by_copies(
     return renumber(xp.where(distinct.sum() <= n_clusters, apart, labels)[first], slots)
 
 
-def largest_for_unplaced(labels: Int[Same, "n"], real: Mask, slots: int) -> Int[Same, "n"]:
+def largest_for_unplaced(labels: Int[Same, "n"], slots: int) -> Int[Same, "n"]:
     """A zero point lies in every subspace, so it joins the largest cluster."""
     xp, largest = namespace(labels), memberships(labels, slots).sum(axis=0).argmax()
-    return xp.where(real, xp.where(labels < 0, largest, labels), -1).astype(np.int32)
+    return xp.where(labels < 0, largest, labels).astype(np.int32)
 
 
 def on_all_rows(members: np.ndarray, n: int, labels: Int[Data, "*m some"]) -> Int[Data, "*m n"]:

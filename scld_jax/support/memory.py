@@ -56,3 +56,7 @@ def require(size: float, subject: str, remedy: str) -> None:
             f"{subject} needs about {size / 1e9:,.1f} GB of memory, and the limit here is "
             f"{limit / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def require_to_read(path: Path, size: float) -> None:
+    require(size, f"Reading {path.name}", "Save the points as .npy, which is streamed.")

@@ -69,9 +69,12 @@ def long_columns(names: Sequence[Any]) -> list[int] | None:
 
 
 def from_long(
-    frames: np.ndarray, ids: np.ndarray, points: Float[np.ndarray, "lines 2"]
+    frames: np.ndarray, ids: np.ndarray, points: Float[np.ndarray, "lines 2"], visible: Any
 ) -> tuple[Float[np.ndarray, "n coordinates"], np.ndarray]:
     """The tracks in the order of their ids, and each one's first line."""
+    seen = np.ones(len(points)) if visible is None else np.asarray(visible, float)
+    if seen.shape != (len(points),):
+        raise ValueError(f"visible needs an entry for each of the table's {len(points):,} lines.")
     if np.any(frames != frames) or np.any(ids != ids):
         raise ValueError("Some lines have no frame or no id; drop them.")
     times, when = np.unique(frames, return_inverse=True)
@@ -84,5 +87,5 @@ def from_long(
             "clip at a time, with one line for each track and frame."
         )
     tracks = np.full((len(names), len(times), 2), np.nan)
-    tracks[which, when] = points
+    tracks[which, when] = np.where(seen[:, None] > 0.5, points.astype(float), np.nan)
     return tracks.reshape(len(names), -1), firsts
