@@ -13,7 +13,7 @@ import pytest
 from helpers import compilations, low_rank, union
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import scld_jax as scld
@@ -139,6 +139,15 @@ def test_fits_in_threads_leave_blas_as_it_was():
         before = [info["num_threads"] for info in threadpool_info()]
         list(pool.map(lambda points: SCLD(3).fit(points), sets))
         assert [info["num_threads"] for info in threadpool_info()] == before
+
+
+def test_one_thread_and_two_give_the_same_fit():
+    X, fits = union(size=250, noise=0.05)[0], []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            fits.append(SCLD(3).fit(X))
+    assert_array_equal(fits[0].labels_, fits[1].labels_)
+    assert_allclose(fits[0].confidence_, fits[1].confidence_, atol=1e-3)
 
 
 FORKED = """
