@@ -15,7 +15,8 @@ from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.kinds import BLEND, name_of
 from scld_jax.graph.layout import layout
 from scld_jax.graph.ncut import embed
-from scld_jax.graph.sparse import Neighbors, most_similar
+from scld_jax.graph.nearest import most_similar_among
+from scld_jax.graph.sparse import Neighbors
 from scld_jax.method import Method
 from scld_jax.support import checks
 from scld_jax.support.arrays import dense
@@ -148,7 +149,9 @@ def _flattened(matrix: Any, k: int) -> np.ndarray:
     """A layout of each point's strongest links."""
     n = matrix.shape[0]
     count = min(_FLAT.most_neighbors, n)
-    weights, indices = most_similar(lambda rows: dense(matrix[rows]), np.arange(n), count)
+    weights, indices = most_similar_among(
+        lambda rows, _: dense(matrix[rows]), np.arange(n), slice(None), count
+    )
     graph, slots = Neighbors(indices, weights), min(max(k, 3), n)
     _, vectors = embed(graph, slots, Accuracy(slots, 0.1), sure=False)
     return np.asarray(layout(graph, vectors, np.ones(n, bool), _FLAT.layout_rounds, _FLAT))

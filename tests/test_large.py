@@ -1,12 +1,19 @@
+import pickle
 import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_digits
+from sklearn.neighbors import NearestNeighbors
 
 from experiments.common.problems import noisy_subspaces
 from scld_jax import SCLD, clustering_error
+from scld_jax.fitting import settings, widening
+from scld_jax.graph import nearest
+
+DIGITS, DIGIT = load_digits(return_X_y=True)
 
 
 def test_a_memory_map_streams_and_keeps_a_small_cluster(tmp_path):
@@ -47,3 +54,83 @@ def test_sparse_affine_rows_and_a_late_bad_entry():
     X[170_001, 3] = np.nan
     with pytest.raises(ValueError, match="row 170001, column 3"):
         model.fit(X)
+
+
+@pytest.mark.parametrize("count", [10, 400])
+def test_pivots_find_most_of_the_true_neighbours(count, monkeypatch):
+    monkeypatch.setattr(nearest, "_POINTS_A_PIVOT", 16)
+    rows, compared = DIGITS / np.linalg.norm(DIGITS, axis=1, keepdims=True), []
+
+    def cosines(some, others):
+        compared.append((table := rows[some] @ rows[others].T).size)
+        return table
+
+    values, found = nearest.through_pivots(cosines, len(rows), count)
+    true = NearestNeighbors(n_neighbors=count).fit(rows).kneighbors(rows)[1]
+    recall = np.mean([np.isin(*pair).mean() for pair in zip(true, found, strict=True)])
+    assert recall > (0.97 if count == 10 else 0.85)
+    assert count > 10 or sum(compared) < len(rows) ** 2 / 3
+    assert_allclose(values, np.take_along_axis(rows @ rows.T, found, axis=1), atol=1e-6)
+
+
+@pytest.fixture
+def few_landmarks(monkeypatch):
+    """The bounds, scaled down so that the digits count as many points."""
+    monkeypatch.setattr(settings, "_LANDMARKS", 300)
+    monkeypatch.setattr(settings, "_LANDMARKS_PER_CLUSTER", 10)
+    monkeypatch.setattr(nearest, "ALL_PAIRS_UP_TO", 500)
+    monkeypatch.setattr(nearest, "_POINTS_A_PIVOT", 24)
+    return lambda k=10, **options: SCLD(k, path="landmarks", random_state=0, **options)
+
+
+def test_points_beyond_the_landmarks_shape_the_graph(few_landmarks):
+    X, truth = (part[~np.isin(DIGIT, (1, 9))] for part in (DIGITS, DIGIT))  # those split in two
+    model, alone = (few_landmarks(8, n_landmarks=size).fit(X) for size in ("auto", 300))
+    exact, wide, narrow = (
+        clustering_error(truth, one.labels_) for one in (SCLD(8).fit(X), model, alone)
+    )
+    assert wide < exact + 0.01 and wide < narrow
+    assert model.path_ == "landmarks" and model.affinity_matrix_.shape == (300, 300)
+    assert_array_equal(model.landmarks_, alone.landmarks_)
+    assert np.mean(model.predict(X) == model.labels_) > 0.95
+    sure = model.confidence_ > np.median(model.confidence_)
+    assert clustering_error(truth[sure], model.labels_[sure]) < wide / 2
+
+
+def test_order_units_copies_and_zero_rows_in_a_widened_search(few_landmarks):
+    X = np.vstack([DIGITS[:900], DIGITS[:100], np.zeros((2, 64))])
+    order = np.random.default_rng(0).permutation(len(X))
+    model, other = few_landmarks().fit(X), few_landmarks().fit(1024 * X[order])
+    assert clustering_error(model.labels_[order], other.labels_) == 0
+    assert_allclose(other.residuals_, 1024 * model.residuals_[order], atol=1e-3)
+    assert_array_equal(model.labels_[:100], model.labels_[900:1000])
+    assert model.labels_.min() == 0
+
+
+@pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
+@pytest.mark.parametrize("most", [900, 5000])
+@pytest.mark.parametrize(
+    ("options", "convert"),
+    [
+        ({"k": "auto"}, np.asarray),
+        ({"affine": True}, np.asarray),
+        ({"kernel": "rbf"}, np.asarray),
+        ({"kernel": "precomputed"}, lambda X: X @ X.T),
+        ({"image_shape": (8, 8)}, np.asarray),
+        ({"graph": "centred", "rho": 0.1}, np.asarray),
+        ({"shard": True}, np.asarray),
+        ({"known": np.where(np.arange(1200) < 30, DIGIT[:1200], -1)}, np.asarray),
+        ({}, scipy.sparse.csr_array),
+        ({}, lambda X: [X[:, :40], 1e3 * X[:, 24:] * (np.arange(len(X)) % 9 > 0)[:, None]]),
+    ],
+)
+def test_a_widened_search_with_other_options(few_landmarks, monkeypatch, most, options, convert):
+    monkeypatch.setattr(widening, "_MOST_POINTS", most)
+    X, truth, options = convert(DIGITS[:1200]), DIGIT[:1200], dict(options)
+    known = options.pop("known", None)
+    model = few_landmarks(**options).fit(X, known=known)
+    assert clustering_error(truth, model.labels_) < 0.25
+    assert known is None or np.mean(truth != model.labels_) < 0.1
+    assert np.isfinite(model.residuals_).all() and 0 <= model.confidence_.min() < 1
+    assert np.mean(pickle.loads(pickle.dumps(model)).predict(X) == model.labels_) > 0.9
+    assert set(model.suggest(5)) <= set(model.landmarks_)

@@ -9,7 +9,6 @@ from jaxtyping import Float, Int
 from scld_jax.fitting import diagnosis
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.known import Known
-from scld_jax.fitting.landmarks import Sample
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.graph.kinds import BLEND, GraphOption, name_of
@@ -27,7 +26,7 @@ _FAINT_SHARE = 0.01  # of the vote; a graph with less is left out of the blend's
 
 
 class Choice(NamedTuple):
-    """What the search found, with one entry for each landmark."""
+    """What the search found, with one entry for each member."""
 
     labels: Int[np.ndarray, "m"]
     confidence: Float[np.ndarray, "m"]
@@ -45,10 +44,8 @@ class Choice(NamedTuple):
         return self.graph == "dense" or self.scores["agreement"].max() > _UNANIMOUS
 
 
-def choose(
-    spectra: Spectra, k: int, sample: Sample, seed: int, settings: Settings, jobs: Jobs
-) -> Choice:
-    source, rows, tried = spectra.source, np.asarray(spectra.data.rows), settings.candidates
+def choose(spectra: Spectra, k: int, seed: int, settings: Settings, jobs: Jobs) -> Choice:
+    source, rows, tried = spectra.source, spectra.members.rows, settings.candidates
     if "windows" in spectra.names and settings.graph == "auto":
         tried = candidates("windows", 0, settings.method, one_rho=bool(settings.rho))
     key = jax.random.key(seed) if settings.is_paper else None  # no other graph needs JAX
@@ -60,11 +57,11 @@ def choose(
     )
 
     winner, size = tried[result.best], len(result.labels)
-    members = rows_in(winner.graph, size, settings.everyone, settings.method)
+    held = rows_in(winner.graph, size, settings.everyone, settings.method)
     places = np.full(size, -1)
-    places[members] = np.arange(len(members))
-    labels, confidence = _labels(spectra, result, sample, settings.known, k)
-    doubt = _doubt(spectra, result, tried[result.leader], members, labels.max() + 1, settings)
+    places[held] = np.arange(len(held))
+    labels, confidence = _labels(spectra, result, settings.known, k)
+    doubt = _doubt(spectra, result, tried[result.leader], held, labels.max() + 1, settings)
     return Choice(
         labels,
         confidence.astype(float),
@@ -79,16 +76,16 @@ def choose(
 
 
 def _labels(
-    spectra: Spectra, result: Result, sample: Sample, known: Known, k: int
+    spectra: Spectra, result: Result, known: Known, k: int
 ) -> tuple[Int[np.ndarray, "m"], Any]:
     """With their confidence. Named clusters come first, and the others as they appear in X."""
-    rows, named, landmarks = spectra.data.rows, len(known.names), sample.landmarks
+    (points, rows, copies), named = spectra.members, len(known.names)
     if named:
-        labels, confidence = guided(spectra.source, result, rows, known.clusters[landmarks], k)
+        labels, confidence = guided(spectra.source, result, rows, known.clusters[points], k)
     else:
         placed = largest_for_unplaced(result.labels[rows], k)
-        labels, confidence = shared_by_copies(placed, sample.copies, k, k), result.confidence[rows]
-    order = np.argsort(landmarks)
+        labels, confidence = shared_by_copies(placed, copies, k, k), result.confidence[rows]
+    order = np.argsort(points)
     in_order = renumber(np.append(np.arange(named), labels[order]), k)[named:]
     return in_order[np.argsort(order)], confidence
 
@@ -116,11 +113,11 @@ def _doubt(
     spectra: Spectra,
     result: Result,
     leader: Candidate,
-    members: np.ndarray,
+    held: np.ndarray,
     found: int,
     settings: Settings,
 ) -> str | None:
-    k, rows = len(result.eigenvalues) - 1, spectra.data.rows
+    k, rows = len(result.eigenvalues) - 1, spectra.members.rows
     if found == k and k in (1, len(rows), rows.max() + 1):
         return None
     options = {
@@ -132,4 +129,4 @@ def _doubt(
     untried = [option for option, open_ in options.items() if open_] or ["other features"]
     return diagnosis.too_few_groups(
         found, k, spectra.rank, settings.affine
-    ) or diagnosis.partition_doubt(spectra.source, result, leader, members, untried)
+    ) or diagnosis.partition_doubt(spectra.source, result, leader, held, untried)

@@ -25,7 +25,7 @@ def count_of(spectra: Spectra, settings: Settings, jobs: Jobs) -> Count:
     """At least the number of classes that the known labels name."""
     if settings.n_clusters:
         return Count(settings.n_clusters)
-    distinct, n = int(spectra.source.real.sum()), len(spectra.data.rows)
+    distinct, n = int(spectra.source.real.sum()), len(spectra.members.rows)
     least, bound = max(len(settings.known.names), 1), settings.max_clusters
     if distinct <= min(bound, n // 2) or distinct < 6:
         # Too few directions for a graph; if they are much repeated, they are the clusters.

@@ -19,7 +19,7 @@ _TOSS_UP = 0.01
 
 
 def partition_doubt(
-    source: Source, result: Result, chosen: Candidate, members: np.ndarray, untried: list[str]
+    source: Source, result: Result, chosen: Candidate, held: np.ndarray, untried: list[str]
 ) -> str | None:
     """What is wrong with the leader's graph and what to do, or None.
 
@@ -49,7 +49,7 @@ def partition_doubt(
     if 1 - values[k - 1] < _DISCONNECTED or result.margins.mean() > _CLEAR_MARGIN or chosen.reach:
         return None
     width = None if chosen.graph == "paper" else source.graph_width(k)
-    graph = source.shuffled(width).graph(chosen.graph, rho, k, members)
+    graph = source.shuffled(width).graph(chosen.graph, rho, k, held)
     by_chance, _ = embed(graph, k, Accuracy(0, values=k), sure=False)
     if np.mean(1 - values[1:k]) > _CHANCE_SHARE * np.mean(1 - by_chance[1:]):
         return (

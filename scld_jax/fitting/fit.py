@@ -20,10 +20,11 @@ from scld_jax.fitting.landmarks import Sample, sample_of
 from scld_jax.fitting.motions import fit_motions
 from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.spectra import Spectra, placed, spectra_of, weighted
+from scld_jax.fitting.spectra import placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, direct_sum, fit_subspaces
 from scld_jax.fitting.teaching import Taught, confidence_of, taught_by
 from scld_jax.fitting.tracks import track_doubts
+from scld_jax.fitting.widening import widened
 from scld_jax.support import sharding
 from scld_jax.support.arrays import dense
 
@@ -35,7 +36,7 @@ class Fit(NamedTuple):
     contradicted: Int[np.ndarray, "rows"]
     landmarks: Int[np.ndarray, "m"]
     counted: Count
-    choice: Choice
+    choice: Choice  # its graph is that of the landmarks, which is small enough to store and draw
     predictor: Predictor
     cleaned: Float[np.ndarray, "n d"] | None
     view_weights: dict[str | int, float]
@@ -43,19 +44,24 @@ class Fit(NamedTuple):
 
 
 def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs) -> Fit:
-    sample, names, counted, spectra, choice = _searched(X, positions, seed, settings, jobs)
-    if settings.more_landmarks and not choice.is_settled:
-        del sample, spectra, choice  # to make room
-        settings = settings._replace(n_landmarks=settings.more_landmarks, everyone=False)
-        sample, names, counted, spectra, choice = _searched(X, positions, seed, settings, jobs)
+    sample = sample_of(X, positions, seed, settings, jobs)
+    every_view = spectra_of(sample, settings, jobs)
+    counted, names = count_of(every_view, settings, jobs), every_view.names
     k = counted.value
+    spectra = placed(weighted(every_view, k, settings, jobs), k, sample, settings, jobs)
+    del every_view  # a view with no weight can be large
+
+    choice = of_landmarks = choose(spectra, k, seed, settings, jobs)
+    if settings.may_widen and not choice.is_settled:
+        spectra = widened(spectra, k, sample, settings, jobs)
+        choice = choose(spectra, k, seed, settings._replace(everyone=False), jobs)
 
     taught = taught_by(sample, spectra, choice, k, settings, jobs)
     subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
     predictor = Predictor(sample.rows.features, sample.cleaner, taught.models, subspaces)
     labels, margins, residuals = found = _labelled(predictor, sample, taught, settings, jobs)
 
-    confidence = confidence_of(labels, margins, sample.landmarks, choice, settings.known)
+    confidence = confidence_of(labels, margins, spectra.members.points, choice, settings.known)
     contradicted = np.flatnonzero((settings.known.clusters >= 0) & (confidence == 0))
     doubts = [
         *sample.doubts,
@@ -72,25 +78,12 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         contradicted,
         sample.landmarks,
         counted,
-        choice,
+        choice._replace(matrix=of_landmarks.matrix, places=of_landmarks.places),
         predictor,
         _cleaned(sample, subspaces, found, settings, jobs),
         {name: spectra.weight_of(name) for name in names},
         [doubt for doubt in doubts if doubt],
     )
-
-
-def _searched(
-    X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs
-) -> tuple[Sample, list[str | int], Count, Spectra, Choice]:
-    """The names are those of all the views, with a weight or without."""
-    sample = sample_of(X, positions, seed, settings, jobs)
-    every_view = spectra_of(sample, settings, jobs)
-    counted = count_of(every_view, settings, jobs)
-    k = counted.value
-    spectra = placed(weighted(every_view, k, settings, jobs), k, sample, settings, jobs)
-    choice = choose(spectra, k, sample, seed, settings, jobs)
-    return sample, every_view.names, counted, spectra, choice
 
 
 def _subspaces(

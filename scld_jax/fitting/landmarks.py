@@ -31,6 +31,7 @@ class Sample(NamedTuple):
     batch: Batch  # their values
     is_everything: bool
     pupils: Int[np.ndarray, "more"]  # the landmarks and further rows, for the models to learn from
+    sampler: "Sampler"
     cleaner: Cleaner | None
     doubts: list[str]
 
@@ -49,7 +50,7 @@ def sample_of(
     X: Any, positions: np.ndarray | None, seed: int, settings: Settings, jobs: Jobs
 ) -> Sample:
     tree = None if positions is None else tree_of(positions)
-    sampler = _Sampler.of(X, seed, settings, jobs)
+    sampler = Sampler.of(X, seed, settings, jobs)
     drawn = sampler.union(sampler.landmarks(settings.n_landmarks, tree), settings.known.rows)
 
     cleaner, cleaned, doubts = clean_all(X, drawn, settings, jobs)
@@ -69,17 +70,17 @@ def sample_of(
     is_everything = settings.n_landmarks >= X.shape[0]
     pupils = landmarks if is_everything else sampler.pupils(landmarks, batch.points)
     pupils = pupils[present[pupils]]
-    return Sample(rows, tree, landmarks, batch, is_everything, pupils, cleaner, doubts)
+    return Sample(rows, tree, landmarks, batch, is_everything, pupils, sampler, cleaner, doubts)
 
 
-class _Sampler(NamedTuple):
+class Sampler(NamedTuple):
     """It draws rows by their place in the `order` of their values, and returns them so."""
 
     order: Int[np.ndarray, "n"]
     rng: np.random.Generator
 
     @classmethod
-    def of(cls, X: Any, seed: int, settings: Settings, jobs: Jobs) -> "_Sampler":
+    def of(cls, X: Any, seed: int, settings: Settings, jobs: Jobs) -> "Sampler":
         rng, kernel = np.random.default_rng(seed), settings.kernel
         if settings.is_paper:  # Algorithm 2 takes the rows as they come
             return cls(np.arange(X.shape[0]), rng)
@@ -105,7 +106,11 @@ class _Sampler(NamedTuple):
     def pupils(self, landmarks: Int[np.ndarray, "m"], points: Matrix) -> Int[np.ndarray, "more"]:
         """The landmarks, whose values are `points`, and as many more rows as are cheap to hold."""
         affordable = int(_PUPIL_ENTRIES * len(landmarks) / max(points.size, 1))
-        return self.union(landmarks, self._draw(min(_PUPILS, affordable)))
+        return self.more(landmarks, min(_PUPILS, affordable))
+
+    def more(self, landmarks: Int[np.ndarray, "m"], size: int) -> Int[np.ndarray, "more"]:
+        """The landmarks, and a new draw of this size."""
+        return self.union(landmarks, self._draw(size))
 
     def _draw(self, size: int) -> Int[np.ndarray, "size"]:
         if size >= len(self.order):

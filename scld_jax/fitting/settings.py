@@ -11,6 +11,7 @@ from scld_jax import penalties
 from scld_jax.fitting.images import checked_shape
 from scld_jax.fitting.known import Known
 from scld_jax.graph.kinds import BLEND, GraphOption, kind_of
+from scld_jax.graph.nearest import ALL_PAIRS_UP_TO
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
 from scld_jax.selection.source import sampled_rows
@@ -21,8 +22,7 @@ from scld_jax.support import checks, memory
 
 _LANDMARKS, _LANDMARKS_PER_CLUSTER = 2048, 50
 _EXACT_UP_TO = 1.5  # times the landmarks; sampling fewer points than this would save little
-_NEIGHBORS_UP_TO = 20_000  # points; finding neighbours still takes n² time
-_MOST_ENTRIES, _SCATTERED = 3.5e7, 3500  # of the landmarks together; of one channel's scattering
+_SCATTERED = 3500  # entries of one channel's scattering
 
 
 class Settings(NamedTuple):
@@ -36,7 +36,7 @@ class Settings(NamedTuple):
     affine: bool
     tracks: bool
     n_landmarks: int
-    more_landmarks: int  # for a second search, if the first leaves doubt; 0 for none
+    may_widen: bool  # more points join a second search, if that of the landmarks leaves doubt
     everyone: bool  # dense graphs hold all the landmarks, however many
     complete: bool
     corruption: Corruption
@@ -98,6 +98,8 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         tried = tuple(candidate for candidate in tried if candidate.graph != "local")
         if not tried:
             raise ValueError("graph='local' needs every point in the graph; use path='exact'.")
+    is_sparse = graph in ("auto", BLEND) or kind_of(graph).sparse
+    is_plain = not (placed or model.tracks or model.missing == "complete" or model.corruption)
     with jax.enable_x64(True):
         penalty = bind(model.penalty)
     settings = Settings(
@@ -111,7 +113,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         affine=bool(model.affine or model.tracks),
         tracks=bool(model.tracks),
         n_landmarks=m,
-        more_landmarks=0,
+        may_widen=m < n and is_sparse and is_plain and model.n_landmarks == "auto",
         everyone=model.n_landmarks != "auto" or model.path != "auto" or graph == "paper",
         complete=model.missing == "complete" or bool(model.tracks),
         corruption=model.corruption,
@@ -122,9 +124,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         known=known,
     )
     _require_memory(X, settings)
-    if placed or model.n_landmarks != "auto":
-        return settings
-    return settings._replace(more_landmarks=_more_landmarks(X, model.path, settings))
+    return settings
 
 
 def _check_combinations(model: Any, X: Any, placed: bool) -> None:
@@ -170,18 +170,8 @@ def _landmarks(model: Any, n: int, n_clusters: int, *, dense: bool) -> int:
     m = asked or max(_LANDMARKS, _LANDMARKS_PER_CLUSTER * n_clusters)
     limit = m * _EXACT_UP_TO if model.path == "auto" else m
     if model.path == "auto" and not asked and not dense:
-        limit = max(limit, _NEIGHBORS_UP_TO)
+        limit = max(limit, ALL_PAIRS_UP_TO)
     return n if model.path == "exact" or n <= limit else int(m)
-
-
-def _more_landmarks(X: Any, path: str, settings: Settings) -> int:
-    """As many as the exact path would take, within a bound on their entries."""
-    n, m, graph = X.shape[0], settings.n_landmarks, settings.graph
-    if settings.cleans or not (graph in ("auto", BLEND) or kind_of(graph).sparse):
-        return 0
-    width = _entries_per_point(X, settings) + m * (settings.kernel != "linear")
-    more = min(n if path == "auto" else n // 2, _NEIGHBORS_UP_TO, int(_MOST_ENTRIES / width))
-    return more if more > m else 0
 
 
 def _entries_per_point(X: Any, settings: Settings) -> float:

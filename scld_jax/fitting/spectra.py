@@ -1,6 +1,7 @@
 """From the landmarks to what the search works on: each view's spectrum, and their places."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,13 +15,13 @@ from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sample
 from scld_jax.fitting.predictor import ViewModel
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.views import FALLBACK, View, table_of, views_for
+from scld_jax.fitting.views import FALLBACK, Batch, View, table_of, views_for
 from scld_jax.selection.factoring import Factored, factored
 from scld_jax.selection.source import Source
 from scld_jax.selection.weights import by_margin, by_structure
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.spectrum import Spectrum, leading_spectrum, spectrum_of
-from scld_jax.support.arrays import Matrix, dense, divide, unit_rows
+from scld_jax.support.arrays import Matrix, dense, divide
 from scld_jax.support.process import all_blas_threads
 
 _FULL_UP_TO = 3072  # with more points and more features than this, only the top is factored
@@ -29,11 +30,20 @@ _FAIRLY_FULL = 0.05  # from this share of entries, a dense product is the quicke
 _TOP, _TOP_PER_CLUSTER = 256, 8
 
 
+class Members(NamedTuple):
+    """The points in the search: the landmarks, and any that were placed on their axes."""
+
+    points: Int[np.ndarray, "m"]  # rows of X
+    rows: Int[np.ndarray, "m"]  # of the source; points with one direction share a row
+    copies: Int[np.ndarray, "m"]  # the first member that each is identical to
+
+
 class Spectra(NamedTuple):
     names: list[str | int]  # that the views' weights are shown by
     views: list[View]
-    data: Factored
+    data: Factored  # the landmarks
     source: Source
+    members: Members
     span: int  # the dimension that the points span
 
     @property
@@ -49,12 +59,27 @@ class Spectra(NamedTuple):
         basis = divide(vectors[:, :width], values[None, :width])
         return np.ascontiguousarray(self.data.directions[view].T @ basis)
 
+    def projector(self, width: int, affine: bool) -> Callable[[Batch, Jobs], list[np.ndarray]]:
+        """A function from any points to their rows of the top eigenvectors, in each view."""
+        projections = [self.projection(view, width) for view in range(len(self.views))]
+
+        def vectors_of(batch: Batch, jobs: Jobs) -> list[np.ndarray]:
+            tables = [table_of(view, batch, affine, jobs) for view in self.views]
+            return [
+                frame.directions(table.points) @ projection * table.seen[:, None]
+                for table, frame, projection in zip(
+                    tables, self.data.frames, projections, strict=True
+                )
+            ]
+
+        return vectors_of
+
     def models(self, labels: Int[np.ndarray, "m"], k: int, jobs: Jobs) -> list[ViewModel]:
         """A classifier for each view, in the space where the search for k clusters scored them."""
         found, source = [], self.source
         for view, scales in enumerate(source.model_scales(k)):
             kept = np.asarray(scales[: int(np.count_nonzero(scales)) or 1])
-            rows = self.data.spectra[view].vectors[self.data.rows, : len(kept)] * kept
+            rows = source.spectra[view].vectors[self.members.rows, : len(kept)] * kept
             whitening = self.projection(view, len(kept)) * kept
             blank = Classifier.unfitted(self.data.frames[view], whitening)
             classifier = blank.fitted(np.asarray(rows), labels, source.method.ridge, jobs)
@@ -84,8 +109,8 @@ def spectra_of(sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
         None,
         "windows" in names,
     )
-
-    return Spectra(list(names), list(views), data, source, _span(data))
+    members = Members(sample.landmarks, np.asarray(data.rows), sample.copies)
+    return Spectra(list(names), list(views), data, source, members, _span(data))
 
 
 def weighted(found: Spectra, k: int, settings: Settings, jobs: Jobs) -> Spectra:
@@ -157,16 +182,10 @@ def placed(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Job
     """With the landmarks' neighbourhoods among all the points, if those have positions."""
     if sample.tree is None:
         return found
-    width = found.source.graph_width(k)
-    projections = [found.projection(view, width) for view in range(len(found.views))]
+    project = found.projector(found.source.graph_width(k), settings.affine)
 
     def vectors_of(some: np.ndarray) -> list[np.ndarray]:
-        batch = sample.rows.batch(some)
-        tables = [table_of(view, batch, settings.affine, jobs) for view in found.views]
-        return [
-            unit_rows(frame.lift(table.points)) @ projection * table.seen[:, None]
-            for table, frame, projection in zip(tables, found.data.frames, projections, strict=True)
-        ]
+        return project(sample.rows.batch(some), jobs)
 
     places = neighborhoods.places_of(
         sample.tree, sample.landmarks, len(found.source.real), vectors_of, settings

@@ -31,9 +31,23 @@ class Taught(NamedTuple):
 def taught_by(
     sample: Sample, spectra: Spectra, choice: Choice, k: int, settings: Settings, jobs: Jobs
 ) -> Taught:
-    first = Taught(spectra.models(choice.labels, k, jobs), sample.batch, choice.labels, None)
+    models = spectra.models(choice.labels, k, jobs)
+    if len(spectra.members.points) > len(sample.landmarks):
+        return _by_members(models, spectra.members.points, choice.labels, sample)
+    first = Taught(models, sample.batch, choice.labels, None)
     beyond = _beyond_graph if sample.is_everything else _beyond_sample
     return beyond(first, sample, choice, settings, jobs)
+
+
+def _by_members(
+    models: list[ViewModel], members: np.ndarray, labels: Int[np.ndarray, "m"], sample: Sample
+) -> Taught:
+    """The search was widened, so the models have seen enough. The subspaces get some of each
+    cluster's members, as many as there are pupils."""
+    n, step = len(sample.rows.present), -(-len(members) // len(sample.pupils))
+    some = np.concatenate([np.flatnonzero(labels == one)[::step] for one in np.unique(labels)])
+    settled = (_in_rows(labels, members, n), np.zeros(n)) if len(members) == n else None
+    return Taught(models, sample.rows.batch(members[some]), labels[some], settled)
 
 
 def _beyond_graph(
@@ -78,15 +92,15 @@ def _beyond_sample(
 
 
 def confidence_of(
-    labels: np.ndarray, margins: np.ndarray, landmarks: np.ndarray, choice: Choice, known: Known
+    labels: np.ndarray, margins: np.ndarray, members: np.ndarray, choice: Choice, known: Known
 ) -> Float[np.ndarray, "n"]:
     """A streamed point has only a margin. It gets the confidence of the same rank among the
-    landmarks', so that the scale is the same on both paths."""
-    real, own = labels >= 0, _in_rows(choice.confidence, landmarks, len(labels))
-    if len(landmarks) == real.sum():
+    members', so that the scale is the same on both paths."""
+    real, own = labels >= 0, _in_rows(choice.confidence, members, len(labels))
+    if len(members) == real.sum():
         return np.where(real, own, 0)
     finite, usual = np.nan_to_num(np.where(real, margins, 0)), np.sort(choice.confidence)
-    levels = np.quantile(finite[real], np.linspace(0, 1, len(landmarks)))
+    levels = np.quantile(finite[real], np.linspace(0, 1, len(members)))
     return np.where(known.clusters >= 0, own, real * np.interp(finite, levels, usual))
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.graph.affinity import angular, sharpen
+from scld_jax.graph.nearest import Similarity, most_similar
 from scld_jax.graph.positions import Nearby
-from scld_jax.graph.sparse import Graph, Neighbors, balanced, most_similar
+from scld_jax.graph.sparse import Graph, Neighbors, balanced
 from scld_jax.method import Method
 from scld_jax.solver.solution import Solution
 from scld_jax.support import checks
@@ -59,11 +60,14 @@ def _centred_directions(solution: Solution) -> Float[Data, "n r"]:
 
 def _similarity(
     parts: Ingredients, directions: Callable[[Solution], Data], transform: Callable[[Any], Data]
-) -> Callable[[Any], Data]:
-    """For some rows: the weighted sum over the views of `transform` of their cosines with all."""
+) -> Similarity:
+    """The weighted sum over the views of `transform` of the cosines."""
     views = [directions(solution) for solution in parts.solutions]
 
-    return lambda some: _weighted(parts, (transform(rows[some] @ rows.T) for rows in views))
+    def between(some: Any, others: Any) -> Data:
+        return _weighted(parts, (transform(rows[some] @ rows[others].T) for rows in views))
+
+    return between
 
 
 def _weighted(parts: Ingredients, terms: Iterator[Data]) -> Data:
@@ -74,7 +78,7 @@ def _weighted(parts: Ingredients, terms: Iterator[Data]) -> Data:
 
 
 def _nearest(
-    similarity: Callable[[Any], Data], parts: Ingredients, most: int
+    similarity: Similarity, parts: Ingredients, most: int
 ) -> tuple[Int[Data, "n q"], Float[Data, "n q"], Float[Data, "n q"]]:
     """Each point's `most` nearest, their similarities, and their ranks from 0; itself is last."""
     xp, n = namespace(parts.solutions), len(parts.solutions[0].left)
@@ -106,12 +110,13 @@ def neighbors_cosine(solution: Solution) -> Data:
     """The mean cosine about the mean between a point and its few nearest."""
     xp, rows = namespace(solution), _centred_directions(solution)
     count = min(_FEW + 1, len(rows))
-    cosines, _ = most_similar(lambda some: rows[some] @ rows.T, xp.arange(len(rows)), count)
+    cosines, _ = most_similar(lambda a, b: rows[a] @ rows[b].T, xp.arange(len(rows)), count)
     return divide(cosines[:, 1:].mean(axis=1).sum(), rows.any(axis=1).sum().astype(rows.dtype))
 
 
 def _dense(parts: Ingredients, *, squared: bool) -> Graph:
-    graph = with_diagonal(sharpen(_similarity(parts, _directions, abs)(slice(None)), 2), 0)
+    graph = _similarity(parts, _directions, abs)(slice(None), slice(None))
+    graph = with_diagonal(sharpen(graph, 2), 0)
     graph *= graph > _FAINT**3  # also keeps slow subnormal numbers out of what follows
     return graph * graph if squared else graph
 

@@ -13,15 +13,12 @@ from jaxtyping import Float, Int
 
 from scld_jax.support.arrays import Data, Matrix, inverse_sqrt
 from scld_jax.support.backend import (
-    each,
-    largest,
     link_matrix,
     namespace,
     repeat,
     symmetric_product,
 )
 
-_BLOCK_ROWS = 256
 _BALANCING_STEPS = 10
 
 
@@ -80,14 +77,3 @@ def balanced(graph: Neighbors) -> Neighbors:
 
     ones = namespace(graph).ones(graph.shape[0], graph.dtype)
     return scaled(graph, repeat(_BALANCING_STEPS, step, ones))
-
-
-def most_similar(
-    similarity: Callable[[Int[Data, "m"]], Float[Data, "m n"]], rows: Int[Data, "n"], count: int
-) -> tuple[Float[Data, "n count"], Int[Data, "n count"]]:
-    """Each row's `count` highest similarities and their columns, its own included, by blocks."""
-    xp, n = namespace(rows), len(rows)
-    blocks = -(-n // _BLOCK_ROWS)
-    chunks = xp.resize(rows, (blocks, -(-n // blocks)))
-    found = each(lambda chunk: largest(similarity(chunk), count), chunks)
-    return found[0].reshape(-1, count)[:n], found[1].reshape(-1, count)[:n]

@@ -19,7 +19,7 @@ from scld_jax.solver.spectrum import Spectrum
 from scld_jax.support.arrays import Data, Scalar, spread_order, unit_rows
 from scld_jax.support.backend import bucketed, keep_rows, namespace
 
-_WIDEST_MODEL = 384  # the model's cost is cubic in its width
+WIDEST_MODEL = 384  # the model's cost is cubic in its width
 _PER_MOTION = 6  # features of a window
 
 
@@ -52,13 +52,14 @@ class Source(NamedTuple):
         return self._rho_at_level(self.spectra[0], levels, k)
 
     def gains(self, rho: Scalar, k: int, width: int) -> list[Float[Data, "_"]]:
-        """Z's top `width` eigenvalues in each view."""
+        """Z's top `width` eigenvalues in each view, as far as it has their eigenvectors."""
         first, *others = self.spectra
         low, high = self._traces(first, k)
         xp, trace = namespace(first), self.curve(first.values, rho).sum()
         level = xp.log(xp.maximum(trace, 1e-30) / low) / xp.log(high / low)
         rhos = [rho, *(self._rho_at_level(spectrum, level, k) for spectrum in others)]
-        return [self.curve(s.values[:width], r) for s, r in zip(self.spectra, rhos, strict=True)]
+        tops = [s.values[: min(width, s.vectors.shape[1])] for s in self.spectra]
+        return [self.curve(values, own) for values, own in zip(tops, rhos, strict=True)]
 
     def graph(
         self, graph: GraphOption, rho: Scalar, k: int, rows: Int[Data, "m"], reach: int = 0
@@ -97,7 +98,7 @@ class Source(NamedTuple):
     def model_scales(self, k: int) -> list[Float[Data, "_"]]:
         """√z for each view's top eigenvectors: what takes their rows to the cluster model's."""
         rho = self.rho_at((self.method.model_dimensions,), k)[0]
-        width = min(int(2 * self.method.most_dimensions * k), _WIDEST_MODEL)
+        width = min(int(2 * self.method.most_dimensions * k), WIDEST_MODEL)
         return [gains**0.5 for gains in self.gains(rho, k, width)]
 
     def model_rows(self, k: int) -> list[Float[Data, "n _"]]:

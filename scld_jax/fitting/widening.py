@@ -1,0 +1,48 @@
+"""Letting many more points than the landmarks shape the graphs.
+
+Only the landmarks are factored. Each other point is read once, and kept as its few hundred
+coordinates on their axes (Nyström's method), so time and memory grow linearly.
+"""
+
+import numpy as np
+
+from scld_jax.fitting.jobs import Jobs
+from scld_jax.fitting.landmarks import Sample
+from scld_jax.fitting.settings import Settings
+from scld_jax.fitting.spectra import Members, Spectra
+from scld_jax.selection.source import WIDEST_MODEL
+from scld_jax.support.backend import first_copies
+
+_MOST_POINTS, _MOST_ENTRIES = 100_000, 4e7
+_AXES_PER_CLUSTER = 8
+_SORTED_BY = 12  # the signs of this many coordinates
+_BLOCK_ENTRIES, _BLOCK_ROWS = 2**22, (32, 512)
+
+
+def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
+    """With all the points as members of the search, or as many as are cheap to hold."""
+    X, spectra = sample.rows.X, found.source.spectra
+    width = max(WIDEST_MODEL, _AXES_PER_CLUSTER * k)
+    entries = sum(min(width, len(spectrum.values)) for spectrum in spectra)
+    size = min(_MOST_POINTS, int(_MOST_ENTRIES / entries))
+    points, project = (
+        sample.sampler.more(sample.landmarks, size),
+        found.projector(width, settings.affine),
+    )
+
+    def one_block(some: np.ndarray) -> list[np.ndarray]:
+        return [part.astype(np.float32) for part in project(sample.rows.batch(some), Jobs())]
+
+    step = np.clip(_BLOCK_ENTRIES // X.shape[1], *_BLOCK_ROWS)
+    blocks = jobs.named("rows")(one_block, np.split(points, range(step, len(points), step)))
+    views = [np.vstack(parts) for parts in zip(*blocks, strict=True)]
+
+    copies = first_copies(np.column_stack([first_copies(view) for view in views]))
+    kept, rows = np.unique(copies, return_inverse=True)
+    # With like points side by side, a graph's products stay in cache.
+    order = np.lexsort(views[0][kept, :_SORTED_BY].T[::-1] > 0)
+    kept, rows = kept[order], np.argsort(order)[rows]
+    wide = [one._replace(vectors=view[kept]) for one, view in zip(spectra, views, strict=True)]
+    return found._replace(
+        source=found.source._replace(spectra=wide), members=Members(points, rows, copies)
+    )
