@@ -52,10 +52,11 @@ class SCLD(ClusterMixin, BaseEstimator):
             "windows" and "epipolar"; or a function from a `Solution` to an (n, n) affinity.
             "paper" takes X as given, and the others scale the points to unit length.
         max_clusters: The bound for `n_clusters="auto"`.
-        path: "exact" puts every point in every graph. "landmarks" puts in a random sample and
+        path: "exact" puts every point in every graph. "landmarks" factors a random sample and
             streams the rest, so X may be a memory map. "auto" takes landmarks beyond 20,000 points,
             or beyond 1.5 × `n_landmarks` if that is given or the graph is "paper" or a function.
-        n_landmarks: A number, or "auto" for 2048, or 50 per cluster if that is more.
+        n_landmarks: A number; or "auto" for 2048, or 50 per cluster if that is more, with a second
+            search on up to 100,000 points where those leave doubt.
         missing: "error" or "complete": what to do about NaN, and about masked entries.
         corruption: None, "entries" or "points": first correct wrong entries, or whole points.
         shard: Spread the streamed rows over `jax.devices()`. All processes make the same calls.
@@ -96,9 +97,9 @@ class SCLD(ClusterMixin, BaseEstimator):
             apply, also sampled, reach and coherence.
         view_weights_: Each view's share, by its place in the list that was fitted; or for one
             matrix by the names "points", "counts", "scattering" and "windows".
-        path_: "exact" if every point is in the chosen graph, else "landmarks".
-        landmarks_: The rows that are in it.
-        affinity_matrix_: That graph as a dense array, made when it is first read.
+        path_: "exact" if every point was factored and is in the chosen graph, else "landmarks".
+        landmarks_: The rows of which both hold.
+        affinity_matrix_: The graph on those rows as a dense array, made when it is first read.
         cleaned_: (n, d) the completed or corrected points; None if there was no cleaning.
 
     Examples:

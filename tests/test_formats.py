@@ -334,6 +334,23 @@ def test_a_small_file_that_would_not_fit_is_refused(monkeypatch):
             read(name)
 
 
+@pytest.mark.parametrize("name", ["a.mtx", "a.libsvm"])
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8-sig", "\n"), ("utf-16", "\r\n"), ("ascii", "\r")]
+)
+def test_sparse_text_formats_as_editors_save_them(name, encoding, newline):
+    scipy.io.mmwrite("a.mtx", scipy.sparse.coo_array(X))
+    dump_svmlight_file(X, TRUTH, "a.libsvm")
+    Path("saved.txt").write_text(Path(name).read_text(), encoding, newline=newline)
+    assert_allclose(dense(read("saved.txt --points rows").values), X)
+
+
+def test_labels_that_only_look_alike_are_mentioned():
+    FRAME.assign(label=["élm", "e\u0301lm", "oak"] * 20).to_csv("a.csv", index=False)
+    with pytest.warns(UserWarning, match="differ only in"):
+        scld.read("a.csv")
+
+
 def test_leaving_out_pixels_asks_for_one_copy_of_the_rest(monkeypatch):
     asked, cube = [], np.ones((12, 10, 30), np.int16)
     monkeypatch.setattr(memory, "require", lambda size, *_: asked.append(size))

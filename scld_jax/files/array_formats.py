@@ -1,6 +1,7 @@
 """Files of named arrays, each read by its field's library. Sparse arrays stay sparse."""
 
 import gzip
+import io
 import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import scipy.sparse
 from scld_jax.files.formats import library, readable
 from scld_jax.files.hdf5 import declared_bytes, read_hdf5
 from scld_jax.files.matlab import read_variables
+from scld_jax.files.text import marked_encoding, read_text
 from scld_jax.support import memory
 
 _OF_SPARSE = set("format data shape indices indptr row col coords offsets _is_array".split())  # noqa: SIM905
@@ -109,14 +111,22 @@ def read_anndata(path: Path, notes: list[str]) -> Arrays:
 
 def read_matrix_market(path: Path, notes: list[str]) -> Arrays:
     with readable(path, "Matrix Market file"):
-        entries = scipy.io.mminfo(path)[2]
-        memory.require_to_read(path, 32 * entries)
-        return Arrays({"X": scipy.io.mmread(path)}, points="either")
+        memory.require_to_read(path, 32 * scipy.io.mminfo(_as_plain_text(path) or path)[2])
+        return Arrays({"X": scipy.io.mmread(_as_plain_text(path) or path)}, points="either")
 
 
 def read_libsvm(path: Path, notes: list[str]) -> Arrays:
     from sklearn.datasets import load_svmlight_file
 
     with readable(path, "LIBSVM file"), path.open("rb") as file:
-        X, labels = load_svmlight_file(file)
+        X, labels = load_svmlight_file(_as_plain_text(path) or file)
     return Arrays({"X": X, "labels": labels}, "X", "rows")
+
+
+def _as_plain_text(path: Path) -> io.BytesIO | None:
+    """A copy without a byte-order mark or old line ends, which those parsers refuse; if needed."""
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    if marked_encoding(head) or (b"\r" in head and b"\n" not in head):
+        return io.BytesIO(read_text(path, None, []).encode())
+    return None

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from scld_jax.files.points import ask
-from scld_jax.files.text import BYTES_PER_BYTE
+from scld_jax.files.text import BYTES_PER_BYTE, marked_encoding
 from scld_jax.support import memory
 
 _SIGNATURES = {
@@ -27,7 +27,7 @@ _SIGNATURES = {
     rb"%%MatrixMarket": "mtx",
     rb"II[*+]\0|MM\0[*+]": "tiff",
     rb"ENVI\s*\n(?s:.*)=": "envi",
-    rb"(?i)(\xef\xbb\xbf)?(\s*%[^\n]*\n)*\s*@relation\s": "arff",
+    rb"(?i)(\s*%[^\n]*\n)*\s*@relation\s": "arff",
     rb"\x1f\x8b": "gzip",
     rb"BZh\d1AY": "bzip2",
     rb"\xfd7zXZ": "xz",
@@ -77,6 +77,8 @@ _LIBSVM_LINE = rb"[-+.\de]+( +qid:\d+)?( +\d+:[-+.\de]+)*( *#.*)?"
 def format_of(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(2**16)
+    if marked := marked_encoding(head):
+        head = head.decode(marked, "ignore").encode()
     suffix = path.suffix.lower()
     for name, (suffixes, signature) in _UNREAD.items():
         netcdf4 = suffix == ".nc" and head.startswith(b"\x89HDF")

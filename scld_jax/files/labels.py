@@ -85,7 +85,8 @@ def spelling_doubts(labels: np.ndarray | None) -> list[Doubt]:
     for name in (
         np.unique(labels).tolist() if labels is not None and labels.dtype.kind == "U" else ()
     ):
-        spellings.setdefault("".join(name.casefold().split()), []).append(name)
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        spellings.setdefault("".join(plain.split()), []).append(name)
     alike = [" and ".join(map(repr, names)) for names in spellings.values() if len(names) > 1]
-    note = f"These labels differ only in case or spacing, and count as different: {some(alike)}."
-    return [Doubt(note)] if alike else []
+    note = "These labels differ only in case, spacing or encoding, and count as different"
+    return [Doubt(f"{note}: {some(alike)}.")] if alike else []

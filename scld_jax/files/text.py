@@ -40,10 +40,14 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
+def marked_encoding(raw: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((name for name, marks in _MARKS.items() if raw.startswith(marks)), None)
+
+
 def _decode(raw: bytes, notes: list[str]) -> str:
-    for name, marks in _MARKS.items():
-        if raw.startswith(marks):
-            return raw.decode(name)
+    if marked := marked_encoding(raw):
+        return raw.decode(marked)
     for name, high_bytes in (("utf-16-le", raw[1:2000:2]), ("utf-16-be", raw[:2000:2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes):
             return raw.decode(name)

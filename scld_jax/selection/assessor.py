@@ -39,6 +39,8 @@ class Assessor(NamedTuple):
 
     def extended(self, labels: Int[Data, "n"]) -> Int[Data, "n"]:
         """The points that have no label yet get the cluster that explains them best."""
+        if self.sampled is self.whole:  # every graph holds them all
+            return labels
         xp, due = namespace(labels), self.whole.seen.any(axis=0) & (labels < 0)
 
         def guessed() -> Data:

@@ -23,7 +23,7 @@ _LEAST_ROUNDS, _POINTS_A_ROUND = 16, 8  # a small graph's layout settles sooner
 
 class Cuts(NamedTuple):
     partitions: Int[Data, "*m cuts n"]
-    finer: Int[Data, "*m n"]  # into k + 1 parts
+    finer: Int[Data, "*m n"]  # a dense graph's cut into k + 1 parts; for others, any cut
     eigenvalues: Float[Data, "*m k+1"]
 
 
@@ -55,7 +55,11 @@ def cuts_of(
         labels = cut(seeding_draws(key, k, 10), vectors[:, :k], k, real)
         return Cuts(labels[None], labels, values.astype(np.float32))
     values, vectors = embed(matrix, slots, Accuracy(k + 1, _DENSE_ANGLE), sure=False)
-    return Cuts(from_pivots(vectors[:, :k], real)[None], from_pivots(vectors, real), values)
+    counts = namespace(vectors).asarray([k, slots])
+    labels, finer = each(
+        lambda count: from_pivots(first_columns(vectors, count), real, count), counts
+    )
+    return Cuts(labels[None], finer, values)
 
 
 def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Method) -> Cuts:
@@ -78,4 +82,4 @@ def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Meth
         points = layout(fuller, vectors[:, : max(k, 5)], real, rounds, method)
         rough = xp.vstack([rough, best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)])
     partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
-    return Cuts(partitions, from_pivots(vectors[:, : k + 1], real), values[: k + 1])
+    return Cuts(partitions, partitions[0], values[: k + 1])
