@@ -56,7 +56,7 @@ class SCLD(ClusterMixin, BaseEstimator):
             streams the rest, so X may be a memory map. "auto" takes landmarks beyond 20,000 points,
             or beyond 1.5 × `n_landmarks` if that is given or the graph is "paper" or a function.
         n_landmarks: A number; or "auto" for 2048, or 50 per cluster if that is more, with a second
-            search on up to 100,000 points where those leave doubt.
+            search on many more points where those leave doubt.
         missing: "error" or "complete": what to do about NaN, and about masked entries.
         corruption: None, "entries" or "points": first correct wrong entries, or whole points.
         shard: Spread the streamed rows over `jax.devices()`. All processes make the same calls.

@@ -19,7 +19,7 @@ from scld_jax.solver.kernels import Kernel, diagonal
 from scld_jax.support.arrays import Matrix, dense
 from scld_jax.support.backend import first_copies
 
-_PUPILS, _PUPIL_ENTRIES = 30_000, 2e7
+PUPILS, _PUPIL_ENTRIES = 30_000, 2e7
 
 
 class Sample(NamedTuple):
@@ -106,7 +106,7 @@ class Sampler(NamedTuple):
     def pupils(self, landmarks: Int[np.ndarray, "m"], points: Matrix) -> Int[np.ndarray, "more"]:
         """The landmarks, whose values are `points`, and as many more rows as are cheap to hold."""
         affordable = int(_PUPIL_ENTRIES * len(landmarks) / max(points.size, 1))
-        return self.more(landmarks, min(_PUPILS, affordable))
+        return self.more(landmarks, min(PUPILS, affordable))
 
     def more(self, landmarks: Int[np.ndarray, "m"], size: int) -> Int[np.ndarray, "more"]:
         """The landmarks, and a new draw of this size."""

@@ -7,7 +7,7 @@ coordinates on their axes (Nyström's method), so time and memory grow linearly.
 import numpy as np
 
 from scld_jax.fitting.jobs import Jobs
-from scld_jax.fitting.landmarks import Sample
+from scld_jax.fitting.landmarks import PUPILS, Sample
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Members, Spectra
 from scld_jax.selection.source import WIDEST_MODEL
@@ -20,11 +20,13 @@ _BLOCK_ENTRIES, _BLOCK_ROWS = 2**22, (32, 512)
 
 
 def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
-    """With all the points as members of the search, or as many as are cheap to hold."""
+    """With all the points as members of the search, if they are cheap to hold, or else a large sample."""
     X, spectra = sample.rows.X, found.source.spectra
     width = max(WIDEST_MODEL, _AXES_PER_CLUSTER * k)
     entries = sum(min(width, len(spectrum.values)) for spectrum in spectra)
-    size = min(_MOST_POINTS, int(_MOST_ENTRIES / entries))
+    most = min(_MOST_POINTS, int(_MOST_ENTRIES / entries))
+    # If some must stay out, the clusters' densities will give the labels, and those need fewer.
+    size = most if X.shape[0] <= most else min(most, PUPILS)
     points, project = (
         sample.sampler.more(sample.landmarks, size),
         found.projector(width, settings.affine),

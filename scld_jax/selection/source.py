@@ -80,7 +80,7 @@ class Source(NamedTuple):
     def solutions(self, rho: Scalar, k: int, reach: int = 0) -> list[Solution]:
         """Z in each view. With a `reach`, of the points averaged by position."""
         width = self.graph_width(k)
-        views = [spectrum.vectors[:, :width].astype(np.float32) for spectrum in self.spectra]
+        views = [one.vectors[:, :width].astype(np.float32, copy=False) for one in self.spectra]
         if self.places and reach:
             views = [keep_rows(view, self.real) for view in self.places.averaged(views, reach)]
         pairs = zip(views, self.gains(rho, k, width), strict=True)
