@@ -18,6 +18,7 @@ PARTS = {
     "fashion": estimator.fashion,
     "select": estimator.select,
     "everyday": everyday.everyday,
+    "digits": everyday.digits,
     "sparse": everyday.sparse,
     "cube": everyday.cube,
     "tracks": everyday.tracks,
@@ -28,6 +29,7 @@ NEEDS = {
     "hopkins": "data",
     "everyday": "data",
     "known": "data",
+    "digits": "data",
     "fashion": "fashion",
 }  # these flags
 

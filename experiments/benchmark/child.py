@@ -29,11 +29,15 @@ def fit_saved(folder: str, name: str, settings: str, fits: str) -> dict[str, flo
 
 
 def fit_files(name: str, *paths: str) -> dict[str, float]:
-    """Seconds in `fit` over all the files, the first call's set-up included."""
+    """Seconds in `fit` over all the files, the first call's set-up included but for UMAP's."""
+    import numpy as np
+
     from experiments.common import fits, problems, rivals
     from scld_jax import SCLD
 
-    make: Any = {"SCLD": SCLD, "scikit-learn": rivals.Spectral}[name]
+    make: Any = {"SCLD": SCLD, "scikit-learn": rivals.Spectral, "UMAP": rivals.Umap}[name]
+    for n in (300, 4200) if name == "UMAP" else ():  # it compiles one way for each size
+        make(2, 0).fit_predict(np.random.default_rng(0).normal(size=(n, 8)))
     loaded = (problems.labelled(Path(path)) for path in paths)
     rows = [fits.fit(make(problem.n_clusters, random_state=0), problem) for problem in loaded]
     return {"seconds": sum(row["seconds"] for row in rows), "peak": peak_gigabytes()}

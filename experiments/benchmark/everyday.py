@@ -12,7 +12,7 @@ import scipy.sparse
 
 import scld_jax as scld
 from experiments.benchmark.timing import Measurement, in_child, median_seconds, seconds
-from experiments.common import command, motions, problems
+from experiments.common import benchmarks, command, motions, problems, rivals
 from experiments.common.fits import fit
 from experiments.common.problems import Problem
 from scld_jax.solver.spectrum import spectrum_of
@@ -32,6 +32,9 @@ def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
         yield Measurement(
             f"{title} / scikit-learn", ours["seconds"] / theirs["seconds"], "×", "≤ 1.5"
         )
+        if files is every and "UMAP" in rivals.installed():
+            ratio = ours["seconds"] / in_child("fit_files", "UMAP", *files)["seconds"]
+            yield Measurement(f"{title} / the UMAP recipe, compiled", ratio, "×", "< 1")
     yield Measurement("TDT2, peak memory", ours["peak"], "GB", "< 1.5")
 
     faces = command.yale(arguments.data)
@@ -69,6 +72,14 @@ def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
     with ThreadPoolExecutor(2) as pool:
         together = max(pool.map(isolet, range(2)))
     yield Measurement("isolet, two processes at once / one", together / isolet(), "×", "≤ 2")
+
+
+def digits(arguments: argparse.Namespace) -> Iterator[Measurement]:
+    listed = {one.problem.name: one for one in benchmarks.listed(arguments.data)}["mnist_test"]
+    jobs = (_fitting(listed.problem, image_shape=shape) for shape in (listed.image_shape, None))
+    images, pixels = median_seconds(*jobs, repeats=3)
+    yield Measurement("MNIST test, with image_shape", images, "s")
+    yield Measurement("MNIST test, with image_shape / on pixels", images / pixels, "×", "≤ 3")
 
 
 def sparse(arguments: argparse.Namespace) -> Iterator[Measurement]:
