@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,8 +40,10 @@ def measure(model: Any, clip: Problem) -> Row:
     """Outliers, labelled −1, are fitted but neither counted as a motion nor scored."""
     real = clip.labels >= 0
     model.set_params(n_clusters=len(np.unique(clip.labels[real])))
-    error = percent_errors(clip.labels[real], model.fit_predict(clip.points)[real])
-    return {"problem": clip.name, "error": float(error), "graph": model.graph_}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        error = percent_errors(clip.labels[real], model.fit_predict(clip.points)[real])
+    unsure = any("other groupings" in str(warning.message) for warning in caught or ())
+    return {"problem": clip.name, "error": float(error), "graph": model.graph_, "unsure": unsure}
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -54,10 +57,18 @@ def run(arguments: argparse.Namespace) -> None:
         rows, lines, make = [], [], partial(scld.SCLD, tracks=True)
         for group, trials in groups.items():
             found = fit_all(journal, group, make, trials, [arguments.seed], measure)
-            errors = [row["error"] for row in found]
-            lines.append([group, len(found), np.mean(errors), np.median(errors), max(errors)])
+            errors, unsure = (
+                np.array([row[name] for row in found]) for name in ("error", "unsure")
+            )
+            warned = [
+                f"{unsure[some].sum()} of {some.sum()}" for some in (errors > 10, errors <= 10)
+            ]
+            lines.append(
+                [group, len(found), errors.mean(), np.median(errors), errors.max(), *warned]
+            )
             rows += found
-        report.print_table("Error in %, untuned", ["", "clips", "mean", "median", "worst"], lines)
+        header = ["", "clips", "mean", "median", "worst", "warned: over 10%", "the others"]
+        report.print_table("Error in %, untuned", header, lines)
         report.save_rows(arguments.out / "tracks.csv", rows)
 
 

@@ -69,6 +69,7 @@ class Method:
         resolution: The resolution of the modularity that rates each count.
         gap_dimensions: The dimensions, in all, of the sharp graph in which gaps are sought.
         clear_gap: The log-ratio of successive Laplacian eigenvalues from which a gap counts too.
+            Among tracks every gap counts.
         gap_floor: What is added to those eigenvalues first.
         gap_weight: The weight of the gap beyond that.
         lead: The share of what shuffled data leaves unexplained that clusters must explain.

@@ -16,6 +16,7 @@ _CLEAR_MARGIN = 0.5  # chance gives less
 _SELF_LOOP_SHARE = 0.8
 _CHANCE_SHARE = 0.75  # a cut must be under this share of the cut in shuffled data
 _TOSS_UP = 0.01
+_SURE_OF_MOTIONS = 0.8  # the mean confidence
 
 
 def partition_doubt(
@@ -91,6 +92,16 @@ def count_doubt(table: dict[str, np.ndarray], ranked: np.ndarray, max_clusters: 
             f"{' and '.join(close)}. Set n_clusters if you know it."
         )
     return None
+
+
+def motion_doubt(confidence: np.ndarray) -> str | None:
+    """Rigid motions that were told apart leave little doubt, unlike most real clusters."""
+    if confidence.mean() >= _SURE_OF_MOTIONS:
+        return None
+    return (
+        "The tracks fit other groupings about as well, so a small object may be missed or the "
+        "background split. Look at plot.tracks, and pass a known track of each object."
+    )
 
 
 def label_doubt(rows: np.ndarray) -> str | None:

@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 from scld_jax.fitting.choice import Choice, choose
 from scld_jax.fitting.cleaning import with_gaps_filled, with_good_points_restored
 from scld_jax.fitting.counting import Count, count_of
-from scld_jax.fitting.diagnosis import label_doubt
+from scld_jax.fitting.diagnosis import label_doubt, motion_doubt
 from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sample, sample_of
@@ -63,10 +63,12 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
 
     confidence = confidence_of(labels, margins, spectra.members.points, choice, settings.known)
     contradicted = np.flatnonzero((settings.known.clusters >= 0) & (confidence == 0))
+    is_unguided_motion = settings.in_windows and not len(settings.known.names)
     doubts = [
         *sample.doubts,
         shape_doubt(sample.batch.cleaned, settings.image_shape) if settings.image_shape else None,
         *(track_doubts(dense(sample.batch.given), choice.labels) if settings.tracks else ()),
+        motion_doubt(choice.confidence) if is_unguided_motion else None,
         counted.doubt,
         choice.doubt,
         label_doubt(contradicted),

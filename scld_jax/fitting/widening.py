@@ -20,7 +20,7 @@ _BLOCK_ENTRIES, _BLOCK_ROWS = 2**22, (32, 512)
 
 
 def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
-    """With all the points as members of the search, if they are cheap to hold, or else a large sample."""
+    """With all the points in the search, if they are cheap to hold, or else a large sample."""
     X, spectra = sample.rows.X, found.source.spectra
     width = max(WIDEST_MODEL, _AXES_PER_CLUSTER * k)
     entries = sum(min(width, len(spectrum.values)) for spectrum in spectra)

@@ -1,5 +1,7 @@
 """The evidence for each number of clusters. Its length depends on the data, so it is not traced."""
 
+import dataclasses
+
 import numpy as np
 from jaxtyping import Float
 
@@ -29,6 +31,8 @@ def evidence(source: Source, most: int) -> dict[str, np.ndarray]:
     graph's eigenvalues overrules it, since it would also split a well separated subspace. One
     cluster scores a little more than any count does on shuffled data.
     """
+    if source.of_tracks:  # modularity would split a background by its tracks' lifetimes
+        source = source._replace(method=dataclasses.replace(source.method, clear_gap=0))
     method, table = source.method, _table(source, most)
     chance = _table(source.shuffled(source.graph_width(1)), most)
     scores = _score(table["modularity"], table["gap"], method)
