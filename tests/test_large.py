@@ -78,6 +78,7 @@ def few_landmarks(monkeypatch):
     """The bounds, scaled down so that the digits count as many points."""
     monkeypatch.setattr(settings, "_LANDMARKS", 300)
     monkeypatch.setattr(settings, "_LANDMARKS_PER_CLUSTER", 10)
+    monkeypatch.setattr(widening, "_UNANIMOUS", 1)
     monkeypatch.setattr(nearest, "ALL_PAIRS_UP_TO", 500)
     monkeypatch.setattr(nearest, "_POINTS_A_PIVOT", 24)
     return lambda k=10, **options: SCLD(k, path="landmarks", random_state=0, **options)
@@ -98,12 +99,12 @@ def test_points_beyond_the_landmarks_shape_the_graph(few_landmarks):
 
 
 def test_order_units_copies_and_zero_rows_in_a_widened_search(few_landmarks):
-    X = np.vstack([DIGITS[:900], DIGITS[:100], np.zeros((2, 64))])
+    X = np.vstack([DIGITS[:900], DIGITS[:50], np.zeros((2, 64))])
     order = np.random.default_rng(0).permutation(len(X))
     model, other = few_landmarks().fit(X), few_landmarks().fit(1024 * X[order])
     assert clustering_error(model.labels_[order], other.labels_) == 0
     assert_allclose(other.residuals_, 1024 * model.residuals_[order], atol=1e-3)
-    assert_array_equal(model.labels_[:100], model.labels_[900:1000])
+    assert_array_equal(model.labels_[:50], model.labels_[900:950])
     assert model.labels_.min() == 0
 
 
@@ -134,3 +135,10 @@ def test_a_widened_search_with_other_options(few_landmarks, monkeypatch, most, o
     assert np.isfinite(model.residuals_).all() and 0 <= model.confidence_.min() < 1
     assert np.mean(pickle.loads(pickle.dumps(model)).predict(X) == model.labels_) > 0.9
     assert set(model.suggest(5)) <= set(model.landmarks_)
+
+
+@pytest.mark.parametrize(("distinct", "k"), [(1, 2), (3, 3), (3, 5)])
+def test_many_copies_of_a_few_points(few_landmarks, distinct, k, recwarn):
+    truth = np.arange(900) % distinct
+    assert clustering_error(truth, few_landmarks(k).fit_predict(np.eye(6)[truth] + 1)) == 0
+    assert ["degenerate" in str(warning.message) for warning in recwarn] == [True] * (k > distinct)

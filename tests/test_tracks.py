@@ -1,5 +1,7 @@
 """Point tracks, as trackers deliver them."""
 
+import warnings
+
 import numpy as np
 import pandas
 import pytest
@@ -94,6 +96,20 @@ def test_a_warning_where_the_tracks_cannot_decide():
         SCLD(3, tracks=True).fit(tracks)
     with pytest.warns(ClusterWarning, match="1 of the tracks are seen in under 3 frames"):
         SCLD(3, tracks=True).fit(hidden(np.s_[0, 2:]))
+
+
+def test_a_warning_where_other_groupings_fit_as_well(recwarn):
+    SCLD(3, tracks=True).fit(TRACKS)
+    assert not recwarn.list
+    with pytest.warns(ClusterWarning, match="other groupings"):
+        SCLD(2, tracks=True).fit(rigid_tracks(sizes=(110,))[0])
+
+
+def test_a_deep_background_is_not_counted_as_many_motions():
+    for clip in (scene(8), scene(20), scene(24, gaps=False)):
+        with warnings.catch_warnings(action="ignore"):
+            found = SCLD(tracks=True).fit(clip.points).counts_
+        assert found["score"].argmax() + 1 == len(set(clip.labels[clip.labels >= 0]))
 
 
 def long_table():

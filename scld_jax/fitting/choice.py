@@ -21,7 +21,6 @@ from scld_jax.support.arrays import Matrix
 from scld_jax.support.labels import largest_for_unplaced, renumber, shared_by_copies
 
 _THREADED_FROM = 600
-_UNANIMOUS = 0.95  # as an adjusted Rand index
 _FAINT_SHARE = 0.01  # of the vote; a graph with less is left out of the blend's matrix
 
 
@@ -37,11 +36,6 @@ class Choice(NamedTuple):
     reach: int
     scores: dict[str, np.ndarray]
     doubt: str | None
-
-    @property
-    def is_settled(self) -> bool:
-        """More points would not help: these lie on true subspaces, or every graph agrees."""
-        return self.graph == "dense" or self.scores["agreement"].max() > _UNANIMOUS
 
 
 def choose(spectra: Spectra, k: int, seed: int, settings: Settings, jobs: Jobs) -> Choice:

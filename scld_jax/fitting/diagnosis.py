@@ -100,7 +100,7 @@ def motion_doubt(confidence: np.ndarray) -> str | None:
         return None
     return (
         "The tracks fit other groupings about as well, so a small object may be missed or the "
-        "background split. Look at plot.tracks, and pass a known track of each object."
+        "background split. Check the motions with plot.tracks, or --plot."
     )
 
 

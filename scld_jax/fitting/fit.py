@@ -24,7 +24,7 @@ from scld_jax.fitting.spectra import placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, direct_sum, fit_subspaces
 from scld_jax.fitting.teaching import Taught, confidence_of, taught_by
 from scld_jax.fitting.tracks import track_doubts
-from scld_jax.fitting.widening import widened
+from scld_jax.fitting.widening import is_worth_widening, widened
 from scld_jax.support import sharding
 from scld_jax.support.arrays import dense
 
@@ -52,7 +52,7 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
     del every_view  # a view with no weight can be large
 
     choice = of_landmarks = choose(spectra, k, seed, settings, jobs)
-    if settings.may_widen and not choice.is_settled:
+    if settings.may_widen and is_worth_widening(spectra, choice):
         spectra = widened(spectra, k, sample, settings, jobs)
         choice = choose(spectra, k, seed, settings._replace(everyone=False), jobs)
 

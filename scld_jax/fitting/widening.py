@@ -6,6 +6,7 @@ coordinates on their axes (Nyström's method), so time and memory grow linearly.
 
 import numpy as np
 
+from scld_jax.fitting.choice import Choice
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import PUPILS, Sample
 from scld_jax.fitting.settings import Settings
@@ -14,9 +15,20 @@ from scld_jax.selection.source import WIDEST_MODEL
 from scld_jax.support.backend import first_copies
 
 _MOST_POINTS, _MOST_ENTRIES = 100_000, 4e7
+_UNANIMOUS = 0.95  # as an adjusted Rand index
+_DISTINCT = 0.9  # the least share of the landmarks
 _AXES_PER_CLUSTER = 8
 _SORTED_BY = 12  # the signs of this many coordinates
 _BLOCK_ENTRIES, _BLOCK_ROWS = 2**22, (32, 512)
+
+
+def is_worth_widening(found: Spectra, choice: Choice) -> bool:
+    """Not on true subspaces, nor where every graph agrees. Nor where the landmarks repeat: copies
+    count once, so more points would only blur where they are dense."""
+    rows, agreement = found.members.rows, choice.scores["agreement"].max()
+    return (
+        choice.graph != "dense" and agreement <= _UNANIMOUS and rows.max() > _DISTINCT * len(rows)
+    )
 
 
 def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
