@@ -97,8 +97,8 @@ class SCLD(ClusterMixin, BaseEstimator):
             apply, also sampled, reach and coherence.
         view_weights_: Each view's share, by its place in the list that was fitted; or for one
             matrix by the names "points", "counts", "scattering" and "windows".
-        path_: "exact" if every point was factored and is in the chosen graph, else "landmarks".
-        landmarks_: The rows of which both hold.
+        path_: "landmarks" if a sample was taken, or the chosen graph holds only one; else "exact".
+        landmarks_: The rows of that sample, or all of them.
         affinity_matrix_: The graph on those rows as a dense array, made when it is first read.
         cleaned_: (n, d) the completed or corrected points; None if there was no cleaning.
 

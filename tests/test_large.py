@@ -142,3 +142,10 @@ def test_many_copies_of_a_few_points(few_landmarks, distinct, k, recwarn):
     truth = np.arange(900) % distinct
     assert clustering_error(truth, few_landmarks(k).fit_predict(np.eye(6)[truth] + 1)) == 0
     assert ["degenerate" in str(warning.message) for warning in recwarn] == [True] * (k > distinct)
+
+
+def test_a_search_too_wide_for_the_memory_names_a_fix_that_works(few_landmarks, monkeypatch):
+    monkeypatch.setattr(widening, "_BYTES_PER_ENTRY", 1e9)
+    with pytest.raises(MemoryError, match="Give n_landmarks"):
+        few_landmarks().fit(DIGITS)
+    assert few_landmarks(n_landmarks=300).fit(DIGITS).n_clusters_ == 10

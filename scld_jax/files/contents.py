@@ -73,9 +73,8 @@ def label_like(variables: Variables) -> Variables:
         )
         if not marked or is_place or hasattr(array, "nnz") or array.ndim > 2:
             continue
-        repeats = (is_one_dimensional(array) or label_rank(last) == 2) and len(
-            np.unique(array)
-        ) < array.size
+        could_be = is_one_dimensional(array) or label_rank(last) == 2
+        repeats = could_be and len(np.unique(array)) < array.size
         if repeats or _one_hot_axis(array) is not None or any(array.shape == s[:2] for s in scenes):
             found[name] = array
     return found

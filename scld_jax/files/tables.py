@@ -98,9 +98,8 @@ def _long_tracks(table: Table, own: list[Column], hints: Hints, notes: list[str]
     points, roles = _numbers(xy, table, hints, "Column"), {name: "id", frame: "frame"}
     visible = np.ones(len(points), bool)
     for column in others:
-        if (shown := bool(re.fullmatch(VISIBLE, str(column)))) or re.fullmatch(
-            OCCLUDED, str(column)
-        ):
+        shown = bool(re.fullmatch(VISIBLE, str(column)))
+        if shown or re.fullmatch(OCCLUDED, str(column)):
             words = [str(cell).lower() for cell in column.cells]
             true = np.isin(words, ("true", "yes")) | (column.rough > 0.5)
             visible, roles[column] = visible & (true == shown), "gaps"

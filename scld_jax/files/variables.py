@@ -45,19 +45,15 @@ def array_points(arrays: Arrays, hints: Hints, notes: list[str]) -> Points:
     else:
         points, roles = _general(arrays, hints, notes)
     if hints.id:
-        points = points._replace(
-            ids=_of_points(variable_called(variables, hints.id), points).tolist()
-        )
-        roles[hints.id] = "id"
+        ids = _of_points(variable_called(variables, hints.id), points)
+        points, roles[hints.id] = points._replace(ids=ids.tolist()), "id"
     if hints.known:
         known = variable_called(variables, hints.known)
         known = cubes.truth_from(known, points) if points.image_shape else label_vector(known)
         points, roles[hints.known] = points._replace(known=known), "known"
     if hints.positions:
-        n, found = (
-            points.values.shape[0],
-            [variable_called(variables, name) for name in hints.positions],
-        )
+        n = points.values.shape[0]
+        found = [variable_called(variables, name) for name in hints.positions]
         points = points._replace(positions=np.hstack([_per_point(part, n) for part in found]))
         roles |= dict.fromkeys(hints.positions, "position")
     inside = {name: array for name, array in variables.items() if name != OUTSIDE}

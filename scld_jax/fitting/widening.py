@@ -12,9 +12,11 @@ from scld_jax.fitting.landmarks import PUPILS, Sample
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Members, Spectra
 from scld_jax.selection.source import WIDEST_MODEL
+from scld_jax.support import memory
 from scld_jax.support.backend import first_copies
 
 _MOST_POINTS, _MOST_ENTRIES = 100_000, 4e7
+_BYTES_PER_ENTRY = 40  # with the copies that the graphs make
 _UNANIMOUS = 0.95  # as an adjusted Rand index
 _DISTINCT = 0.9  # the least share of the landmarks
 _AXES_PER_CLUSTER = 8
@@ -25,10 +27,9 @@ _BLOCK_ENTRIES, _BLOCK_ROWS = 2**22, (32, 512)
 def is_worth_widening(found: Spectra, choice: Choice) -> bool:
     """Not on true subspaces, nor where every graph agrees. Nor where the landmarks repeat: copies
     count once, so more points would only blur where they are dense."""
-    rows, agreement = found.members.rows, choice.scores["agreement"].max()
-    return (
-        choice.graph != "dense" and agreement <= _UNANIMOUS and rows.max() > _DISTINCT * len(rows)
-    )
+    if choice.graph == "dense" or choice.scores["agreement"].max() > _UNANIMOUS:
+        return False
+    return bool(found.members.rows.max() > _DISTINCT * len(found.members.rows))
 
 
 def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
@@ -39,10 +40,10 @@ def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jo
     most = min(_MOST_POINTS, int(_MOST_ENTRIES / entries))
     # If some must stay out, the clusters' densities will give the labels, and those need fewer.
     size = most if X.shape[0] <= most else min(most, PUPILS)
-    points, project = (
-        sample.sampler.more(sample.landmarks, size),
-        found.projector(width, settings.affine),
-    )
+    points = sample.sampler.more(sample.landmarks, size)
+    subject, remedy = f"Linking {len(points):,} points", "Give n_landmarks, such as 2048."
+    memory.require(_BYTES_PER_ENTRY * len(points) * entries, subject, remedy)
+    project = found.projector(width, settings.affine)
 
     def one_block(some: np.ndarray) -> list[np.ndarray]:
         return [part.astype(np.float32) for part in project(sample.rows.batch(some), Jobs())]

@@ -12,12 +12,7 @@ import jax
 from jaxtyping import Float, Int
 
 from scld_jax.support.arrays import Data, Matrix, inverse_sqrt
-from scld_jax.support.backend import (
-    link_matrix,
-    namespace,
-    repeat,
-    symmetric_product,
-)
+from scld_jax.support.backend import link_matrix, namespace, repeat, symmetric_product
 
 _BALANCING_STEPS = 10
 
