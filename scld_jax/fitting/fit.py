@@ -52,7 +52,7 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
     del every_view  # a view with no weight can be large
 
     choice = of_landmarks = choose(spectra, k, seed, settings, jobs)
-    if settings.may_widen and is_worth_widening(spectra, choice):
+    if is_worth_widening(spectra, choice, settings):
         spectra = widened(spectra, k, sample, settings, jobs)
         choice = choose(spectra, k, seed, settings._replace(everyone=False), jobs)
 

@@ -99,7 +99,6 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         if not tried:
             raise ValueError("graph='local' needs every point in the graph; use path='exact'.")
     is_sparse = graph in ("auto", BLEND) or kind_of(graph).sparse
-    is_plain = not (placed or model.tracks or model.missing == "complete" or model.corruption)
     with jax.enable_x64(True):
         penalty = bind(model.penalty)
     settings = Settings(
@@ -113,7 +112,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         affine=bool(model.affine or model.tracks),
         tracks=bool(model.tracks),
         n_landmarks=m,
-        may_widen=m < n and is_sparse and is_plain and model.n_landmarks == "auto",
+        may_widen=m < n and is_sparse and not placed and model.n_landmarks == "auto",
         everyone=model.n_landmarks != "auto" or model.path != "auto" or graph == "paper",
         complete=model.missing == "complete" or bool(model.tracks),
         corruption=model.corruption,

@@ -27,7 +27,7 @@ from scld_jax.support.process import all_blas_threads
 _FULL_UP_TO = 3072  # with more points and more features than this, only the top is factored
 _THREADED_FROM = 700
 _FAIRLY_FULL = 0.05  # from this share of entries, a dense product is the quicker
-_TOP, _TOP_PER_CLUSTER = 256, 8
+_TOP, TOP_PER_CLUSTER = 256, 8
 
 
 class Members(NamedTuple):
@@ -151,7 +151,7 @@ def _span(data: Factored) -> int:
 
 
 def _spectrum(points: Matrix, settings: Settings, jobs: Jobs) -> Spectrum:
-    top = max(_TOP, _TOP_PER_CLUSTER * (settings.n_clusters or settings.max_clusters))
+    top = max(_TOP, TOP_PER_CLUSTER * (settings.n_clusters or settings.max_clusters))
     if min(points.shape) > max(_FULL_UP_TO, 4 * top) and not settings.is_paper:
         return leading_spectrum(points, top, jobs.__call__)
     if scipy.sparse.issparse(points) and points.size > _FAIRLY_FULL * np.prod(points.shape):

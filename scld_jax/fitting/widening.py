@@ -10,7 +10,7 @@ from scld_jax.fitting.choice import Choice
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import PUPILS, Sample
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.spectra import Members, Spectra
+from scld_jax.fitting.spectra import TOP_PER_CLUSTER, Members, Spectra
 from scld_jax.selection.source import WIDEST_MODEL
 from scld_jax.support import memory
 from scld_jax.support.backend import first_copies
@@ -19,14 +19,15 @@ _MOST_POINTS, _MOST_ENTRIES = 100_000, 4e7
 _BYTES_PER_ENTRY = 40  # with the copies that the graphs make
 _UNANIMOUS = 0.95  # as an adjusted Rand index
 _DISTINCT = 0.9  # the least share of the landmarks
-_AXES_PER_CLUSTER = 8
 _SORTED_BY = 12  # the signs of this many coordinates
 _BLOCK_ENTRIES, _BLOCK_ROWS = 2**22, (32, 512)
 
 
-def is_worth_widening(found: Spectra, choice: Choice) -> bool:
+def is_worth_widening(found: Spectra, choice: Choice, settings: Settings) -> bool:
     """Not on true subspaces, nor where every graph agrees. Nor where the landmarks repeat: copies
     count once, so more points would only blur where they are dense."""
+    if not settings.may_widen or settings.cleans:
+        return False
     if choice.graph == "dense" or choice.scores["agreement"].max() > _UNANIMOUS:
         return False
     return bool(found.members.rows.max() > _DISTINCT * len(found.members.rows))
@@ -35,7 +36,7 @@ def is_worth_widening(found: Spectra, choice: Choice) -> bool:
 def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
     """With all the points in the search, if they are cheap to hold, or else a large sample."""
     X, spectra = sample.rows.X, found.source.spectra
-    width = max(WIDEST_MODEL, _AXES_PER_CLUSTER * k)
+    width = max(WIDEST_MODEL, TOP_PER_CLUSTER * k)
     entries = sum(min(width, len(spectrum.values)) for spectrum in spectra)
     most = min(_MOST_POINTS, int(_MOST_ENTRIES / entries))
     # If some must stay out, the clusters' densities will give the labels, and those need fewer.
