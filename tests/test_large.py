@@ -9,7 +9,7 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import NearestNeighbors
 
 from experiments.common.problems import noisy_subspaces
-from scld_jax import SCLD, clustering_error
+from scld_jax import SCLD, ClusterWarning, clustering_error
 from scld_jax.fitting import settings, widening
 from scld_jax.graph import nearest
 
@@ -144,8 +144,10 @@ def test_many_copies_of_a_few_points(few_landmarks, distinct, k, recwarn):
     assert ["degenerate" in str(warning.message) for warning in recwarn] == [True] * (k > distinct)
 
 
-def test_a_search_too_wide_for_the_memory_names_a_fix_that_works(few_landmarks, monkeypatch):
+def test_a_search_too_wide_for_the_memory_keeps_to_the_landmarks(few_landmarks, monkeypatch):
     monkeypatch.setattr(widening, "_BYTES_PER_ENTRY", 1e9)
-    with pytest.raises(MemoryError, match="Give n_landmarks"):
-        few_landmarks().fit(DIGITS)
-    assert few_landmarks(n_landmarks=300).fit(DIGITS).n_clusters_ == 10
+    with pytest.warns(ClusterWarning, match="Only the landmarks.*give n_landmarks"):
+        model = few_landmarks().fit(DIGITS)
+    alone = few_landmarks(n_landmarks=300).fit(DIGITS)
+    assert alone.n_clusters_ == 10
+    assert_array_equal(model.labels_, alone.labels_)

@@ -100,6 +100,7 @@ def test_a_warning_where_the_tracks_cannot_decide():
 
 def test_a_warning_where_other_groupings_fit_as_well(recwarn):
     SCLD(3, tracks=True).fit(TRACKS)
+    SCLD(1, tracks=True).fit(rigid_tracks(sizes=(110,))[0])
     assert not recwarn.list
     with pytest.warns(ClusterWarning, match="other groupings"):
         SCLD(2, tracks=True).fit(rigid_tracks(sizes=(110,))[0])

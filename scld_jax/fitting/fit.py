@@ -52,9 +52,14 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
     del every_view  # a view with no weight can be large
 
     choice = of_landmarks = choose(spectra, k, seed, settings, jobs)
+    shortage = None
     if is_worth_widening(spectra, choice, settings):
-        spectra = widened(spectra, k, sample, settings, jobs)
-        choice = choose(spectra, k, seed, settings._replace(everyone=False), jobs)
+        try:
+            spectra = widened(spectra, k, sample, settings, jobs)
+        except MemoryError as error:  # the landmarks' result stands
+            shortage = f"Only the landmarks were searched. {error}"
+        else:
+            choice = choose(spectra, k, seed, settings._replace(everyone=False), jobs)
 
     taught = taught_by(sample, spectra, choice, k, settings, jobs)
     subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
@@ -63,9 +68,10 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
 
     confidence = confidence_of(labels, margins, spectra.members.points, choice, settings.known)
     contradicted = np.flatnonzero((settings.known.clusters >= 0) & (confidence == 0))
-    is_unguided_motion = settings.in_windows and not len(settings.known.names)
+    is_unguided_motion = settings.in_windows and k > 1 and not len(settings.known.names)
     doubts = [
         *sample.doubts,
+        shortage,
         shape_doubt(sample.batch.cleaned, settings.image_shape) if settings.image_shape else None,
         *(track_doubts(dense(sample.batch.given), choice.labels) if settings.tracks else ()),
         motion_doubt(choice.confidence) if is_unguided_motion else None,

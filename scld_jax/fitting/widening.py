@@ -42,7 +42,7 @@ def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jo
     # If some must stay out, the clusters' densities will give the labels, and those need fewer.
     size = most if X.shape[0] <= most else min(most, PUPILS)
     points = sample.sampler.more(sample.landmarks, size)
-    subject, remedy = f"Linking {len(points):,} points", "Give n_landmarks, such as 2048."
+    subject, remedy = f"Linking {len(points):,} points", "Free some, or give n_landmarks."
     memory.require(_BYTES_PER_ENTRY * len(points) * entries, subject, remedy)
     project = found.projector(width, settings.affine)
 
