@@ -25,17 +25,17 @@ class Method:
         centred_dimensions: Where the graphs of neighbours by the angle about the mean are built.
         unsigned_dimensions: Where those of neighbours by |cos| are built.
         dense_dimensions: Where the dense graphs, cos⁴, are built.
-        window_dimensions: Where the graphs of a track's windows are built.
-        epipolar_dimensions: Where those of the windows' products are built.
+        window_dimensions: Where the graphs of a track's windows, and their products, are built.
         most_dimensions: This many must fit in the data's rank, or all are lowered to suit. The
-            cluster model sees twice as many eigenvectors.
+            cluster model sees as many eigenvectors.
         width: The eigenvectors that go into a graph, per cluster. The rest are mostly noise.
         degree: A point has this many neighbours times ln(n/k).
         most_neighbors: The bound on that.
         window_neighbors: Its number in the windows, where an object may be small.
         pieces: A neighbour graph is cut into each of these times k pieces, then merged into k.
         polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
-        layout_rounds: The most rounds of pull and push in a graph's layout; 0 for no layout.
+        layout_rounds: The most rounds of pull and push in the layout of the last centred graph;
+            0 for no layout.
         layout_links: The layout's graph has this many times the neighbours. Few links show
             narrow borders and many hold a cluster together, so the two err differently.
         layout_dimensions: The layout's number of coordinates.
@@ -57,9 +57,8 @@ class Method:
         first_gain: The share by which the first such moves must raise the margins.
         reach: With positions, the number of nearest points that inform each one, unless given.
         placed_dimensions: Where the graphs of points that are averaged by position are built.
-        averaging_reaches: The multiples of the reach that they are averaged over.
-        link_reaches: The multiples within which a point may have links, in the "local" graph.
-        density_reaches: The multiples over which a dense graph's densities are averaged.
+        reaches: The multiples of the reach that graphs are built for. A dense graph, which only
+            averages its densities afterwards, takes the first.
         coherence: The weight in the score of how seldom adjacent points differ in label.
         placed_ease: Averaging by position evens out the sizes and narrows the margins by itself,
             so with positions `balance` is divided by this and `temperature` multiplied.
@@ -82,8 +81,7 @@ class Method:
     centred_dimensions: tuple[float, ...] = (0, 1, 2.5)
     unsigned_dimensions: tuple[float, ...] = (7,)
     dense_dimensions: tuple[float, ...] = (3, 9)
-    window_dimensions: tuple[float, ...] = (2.5, 4, 5.5)
-    epipolar_dimensions: tuple[float, ...] = (4.5, 5.4)
+    window_dimensions: tuple[float, ...] = (4, 5.5)
     most_dimensions: float = 12
     width: int = 32
     degree: float = 2.5
@@ -113,9 +111,7 @@ class Method:
 
     reach: int = 25
     placed_dimensions: tuple[float, ...] = (0.6, 3)
-    averaging_reaches: tuple[float, ...] = (1, 1.96)
-    link_reaches: tuple[float, ...] = (1.32, 2.6)
-    density_reaches: tuple[float, ...] = (0.36, 1)
+    reaches: tuple[float, ...] = (0.6, 2)
     coherence: float = 1
     placed_ease: float = 2
     significance: float = 5

@@ -87,9 +87,9 @@ class Sampler(NamedTuple):
 
         def key_of(block: Matrix, _: slice) -> Any:
             block = np.nan_to_num(dense(block)) if settings.complete else block
-            return sorting_keys(block, kernel == "precomputed")
+            return sorting_keys(block, settings.spans, kernel == "precomputed")
 
-        keys = [map_blocks(key_of, X, jobs)]
+        keys = list(map_blocks(key_of, X, jobs))
         if settings.n_landmarks < X.shape[0] and kernel not in ("linear", "rbf"):
             # A function and its matrix have the diagonal in common, and so draw the same sample.
             own = X.diagonal() if kernel == "precomputed" else _diagonal(kernel, X, jobs)

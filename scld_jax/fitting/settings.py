@@ -11,7 +11,6 @@ from scld_jax import penalties
 from scld_jax.fitting.images import checked_shape
 from scld_jax.fitting.known import Known
 from scld_jax.graph.kinds import BLEND, GraphOption, kind_of
-from scld_jax.graph.nearest import ALL_PAIRS_UP_TO
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
 from scld_jax.selection.source import sampled_rows
@@ -22,6 +21,7 @@ from scld_jax.support import checks, memory
 
 _LANDMARKS, _LANDMARKS_PER_CLUSTER = 2048, 50
 _EXACT_UP_TO = 1.5  # times the landmarks; sampling fewer points than this would save little
+_FACTORED_UP_TO = 20_000  # points, unless all must be in a dense graph
 _SCATTERED = 3500  # entries of one channel's scattering
 
 
@@ -169,7 +169,7 @@ def _landmarks(model: Any, n: int, n_clusters: int, *, dense: bool) -> int:
     m = asked or max(_LANDMARKS, _LANDMARKS_PER_CLUSTER * n_clusters)
     limit = m * _EXACT_UP_TO if model.path == "auto" else m
     if model.path == "auto" and not asked and not dense:
-        limit = max(limit, ALL_PAIRS_UP_TO)
+        limit = max(limit, _FACTORED_UP_TO)
     return n if model.path == "exact" or n <= limit else int(m)
 
 

@@ -14,7 +14,7 @@ from scld_jax.support.backend import each, largest, link_matrix, namespace
 Similarity: TypeAlias = Callable[[Any, Any], Float[Data, "some others"]]
 Nearest: TypeAlias = tuple[Float[Data, "n count"], Int[Data, "n count"]]
 
-ALL_PAIRS_UP_TO = 20_000  # points
+ALL_PAIRS_UP_TO = 4096  # points
 _BLOCK_ROWS = 256
 _POINTS_A_PIVOT, _PIVOTS_A_POINT = 128, 16  # a point is compared with about their product
 

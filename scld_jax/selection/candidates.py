@@ -15,6 +15,7 @@ class Candidate(NamedTuple):
     dimensions: float  # per cluster, that Z keeps; this sets ρ
     reach: int = 0
     may_stand_alone: bool = True
+    laid_out: bool = False  # k-means on its layout is one more cut
 
 
 def candidates(
@@ -30,7 +31,9 @@ def candidates(
         tried = [one._replace(reach=reach) for one in placed or plain] if reach else plain + placed
         if graph == "windows" and not one_rho:
             tried += [one for kind in _BESIDE_WINDOWS for one in _plain(kind, method)]
-        return tuple(dict.fromkeys(one._replace(dimensions=1) if one_rho else one for one in tried))
+        if one_rho:  # the last of each reach stands for it
+            tried = list({one.reach: one._replace(dimensions=1) for one in tried}.values())
+        return tuple(dict.fromkeys(tried))
 
     voters = _plain("centred", method) + _plain("neighbors", method)
     voters += _placed("centred", extent, method) + _placed("local", extent, method)
@@ -48,17 +51,19 @@ def _plain(graph: GraphOption, method: Method) -> list[Candidate]:
         "dense": method.dense_dimensions,
         "sharp": method.dense_dimensions,
         "windows": method.window_dimensions,
-        "epipolar": method.epipolar_dimensions,
+        "epipolar": method.window_dimensions,
         "local": (),
     }.get(name_of(graph), _LADDER)
-    return [Candidate(graph, dimensions) for dimensions in ladder]
+    # A layout costs as much as all a graph's other cuts, and one of them adds as much as several.
+    last = ladder[-1] if ladder and graph == "centred" and method.layout_rounds else None
+    return [Candidate(graph, dimensions, laid_out=dimensions == last) for dimensions in ladder]
 
 
 def _placed(graph: GraphOption, reach: int, method: Method) -> list[Candidate]:
     ladder, multiples = {
-        "centred": (method.placed_dimensions, method.averaging_reaches),
-        "local": ((method.model_dimensions,), method.link_reaches),
-        "dense": ((method.model_dimensions,), method.density_reaches),
+        "centred": (method.placed_dimensions, method.reaches),
+        "local": ((method.model_dimensions,), method.reaches),
+        "dense": ((method.model_dimensions,), method.reaches[:1]),
     }.get(name_of(graph), ((), ()))
     reaches = [max(round(reach * multiple), 1) for multiple in multiples] if reach else []
     return [Candidate(graph, dimensions, one) for dimensions in ladder for one in reaches]

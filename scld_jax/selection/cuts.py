@@ -13,8 +13,9 @@ from scld_jax.graph.merging import links, merged, polished
 from scld_jax.graph.ncut import cut, embed
 from scld_jax.graph.sparse import Graph, Neighbors, balanced
 from scld_jax.method import Method
+from scld_jax.selection.candidates import Candidate
 from scld_jax.support.arrays import Data, Mask, Scalar
-from scld_jax.support.backend import each, first_columns, namespace
+from scld_jax.support.backend import branch, each, first_columns, may_hold, namespace
 
 _DENSE_ANGLE, SPARSE_ANGLE = 0.02, 0.15  # candidates need fewer digits than the paper's result
 _RESTARTS = 3  # of k-means on a layout
@@ -27,27 +28,22 @@ class Cuts(NamedTuple):
     eigenvalues: Float[Data, "*m k+1"]
 
 
-def count_of_cuts(graph: GraphOption, reach: int, method: Method) -> int:
-    return len(method.pieces) + _is_laid_out(reach, method) if kind_of(graph).sparse else 1
-
-
-def _is_laid_out(reach: int, method: Method) -> bool:
-    """Positions make long chains of points, which a layout would tear anywhere."""
-    return method.layout_rounds > 0 and not reach
+def count_of_cuts(candidate: Candidate, method: Method) -> int:
+    return len(method.pieces) + candidate.laid_out if kind_of(candidate.graph).sparse else 1
 
 
 def cuts_of(
     key: PRNGKeyArray | None,
     matrix: Graph,
     graph: GraphOption,
-    reach: int,
+    laid_out: Scalar,
     k: int,
     real: Mask,
     method: Method,
 ) -> Cuts:
     """A dense graph has one cut, NCut's. Only the paper's needs the `key`."""
     if isinstance(matrix, Neighbors):
-        return _of_neighbors(matrix, reach, k, real, method)
+        return _of_neighbors(matrix, laid_out, k, real, method)
     slots = min(k + 1, len(real))
     if graph == "paper":
         assert key is not None
@@ -62,8 +58,8 @@ def cuts_of(
     return Cuts(labels[None], finer, values)
 
 
-def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Method) -> Cuts:
-    """NCut into each number of pieces, merged down to k; and k-means on the graph's layout."""
+def _of_neighbors(graph: Neighbors, laid_out: Scalar, k: int, real: Mask, method: Method) -> Cuts:
+    """NCut into each number of pieces, merged down to k; and k-means on any layout."""
     xp, n = namespace(graph), len(real)
     counts = [max(min(int(share * k) + 2 * (share > 1), n // 3), k) for share in method.pieces]
     slots = min(max(*counts, k + 1), n)
@@ -74,12 +70,15 @@ def _of_neighbors(graph: Neighbors, reach: int, k: int, real: Mask, method: Meth
         pieces = from_pivots(top, real, count)
         return merged(links(graph, pieces, top.shape[1]), pieces, k)
 
-    rough = each(in_pieces, xp.asarray(counts))
-    if _is_laid_out(reach, method):
+    def by_layout() -> Data:
+        assert graph.fuller
         draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
         rounds = _LEAST_ROUNDS + real.sum() // _POINTS_A_ROUND
-        fuller = balanced(graph.fuller) if graph.fuller else graph
-        points = layout(fuller, vectors[:, : max(k, 5)], real, rounds, method)
-        rough = xp.vstack([rough, best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)])
+        points = layout(balanced(graph.fuller), vectors[:, : max(k, 5)], real, rounds, method)
+        return best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)
+
+    rough = each(in_pieces, xp.asarray(counts))
+    if method.layout_rounds and may_hold(laid_out):
+        rough = xp.vstack([rough, branch(laid_out, by_layout, lambda: rough[0])])
     partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
     return Cuts(partitions, partitions[0], values[: k + 1])

@@ -1,6 +1,6 @@
 """The set-up that `select` and `SCLD` share: from tables of points to their spectra."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +31,19 @@ class Factored(NamedTuple):
     filled: Mask  # False for the rows that a trace leaves over
 
 
-def sorting_keys(X: Matrix, is_gram: bool) -> Float[Data, "n"]:
-    """A number for each row that depends on its values alone, and in any units gives one order.
+def sorting_keys(X: Matrix, spans: Sequence[slice], is_gram: bool) -> list[Float[Data, "n"]]:
+    """For `lexsort`: numbers that depend on a row's values alone, and in any units give one order.
 
-    The method takes the points in that order, so the order in which they came has no say.
+    The method takes the points in that order, so the order in which they came has no say. Of the
+    views in these `spans` of columns, a later one only breaks ties, so one of noise has none.
     """
-    d = X.shape[1]
-    mixing = np.ones(d) if is_gram else np.random.default_rng(0).standard_normal(d)
-    return X @ (mixing / d).astype(X.dtype)
+
+    def key_of(view: Matrix) -> Data:
+        d = view.shape[1]
+        mixing = np.ones(d) if is_gram else np.random.default_rng(0).standard_normal(d)
+        return view @ (mixing / d).astype(view.dtype)
+
+    return [key_of(X[:, span]) for span in reversed(spans)] or [key_of(X)]
 
 
 def factored(

@@ -38,5 +38,6 @@ class Frame(NamedTuple):
 
     def directions(self, X: Any) -> Any:
         """Dropping the last digits gives the same bits, and so the same labels, in any units."""
-        points = unit_rows(self.lift(X)).astype(np.float32).astype(X.dtype)
-        return points.tocsr() if hasattr(points, "tocsr") else points
+        points = unit_rows(self.lift(X))
+        points = points.tocsr() if hasattr(points, "tocsr") else points
+        return points.astype(np.float32).astype(X.dtype)

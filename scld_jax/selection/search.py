@@ -68,9 +68,10 @@ def search(
 
     # Cut each graph in a few ways, and measure each cut.
     cases, centred = zip(*map(_case_of, tried), strict=True)
-    counts = [count_of_cuts(one.graph, one.reach, method) for one in tried]
+    counts = [count_of_cuts(one, method) for one in tried]
     cut_one = partial(_cut, key, source, k, max(counts), everyone)
-    cuts, graphs = each_case(cut_one, cases, (rhos[: len(tried)], xp.asarray(centred)), map_jobs)
+    flags = xp.asarray(centred), xp.asarray([one.laid_out for one in tried])
+    cuts, graphs = each_case(cut_one, cases, (rhos[: len(tried)], *flags), map_jobs)
     owners = np.repeat(np.arange(len(tried)), counts)
     partitions = cuts.partitions[owners, np.concatenate([np.arange(count) for count in counts])]
     found = each(assessor.assess, partitions, map_jobs=map_jobs)
@@ -133,10 +134,10 @@ def _use_of_positions(
 
 
 def _case_of(candidate: Candidate) -> tuple[Candidate, bool]:
-    """Graphs that differ only in ρ, or in being centred, share one case, which is traced once."""
+    """Graphs that differ only in ρ, centring or layout share one case, which is traced once."""
     centred = candidate.graph == "centred" and not candidate.reach
     graph = "neighbors" if centred else candidate.graph
-    return candidate._replace(graph=graph, dimensions=0), centred
+    return candidate._replace(graph=graph, dimensions=0, laid_out=False), centred
 
 
 def _cut(
@@ -146,19 +147,20 @@ def _cut(
     most_cuts: int,
     everyone: bool,
     case: Candidate,
-    setting: tuple[Scalar, Scalar],
+    setting: tuple[Scalar, Scalar, Scalar],
 ) -> tuple[Cuts, Graph]:
     """One graph's cuts, repeated up to the same number as every other's."""
     graph, reach, method, real = case.graph, case.reach, source.method, source.real
     members = rows_in(graph, len(real), everyone, method)
-    rho, centred = setting
-    own, other = (
-        partial(source.graph, name, rho, k, members, reach) for name in (graph, "centred")
-    )
-    matrix = branch(centred, other, own) if graph == "neighbors" and not reach else own()
-    partitions, finer, eigenvalues = cuts_of(key, matrix, graph, reach, k, real[members], method)
+    rho, centred, laid_out = setting
+    build = partial(source.graph, rho=rho, k=k, rows=members, reach=reach)
+    if graph == "neighbors" and not reach:
+        matrix = branch(centred, partial(build, "centred"), partial(build, graph))
+    else:
+        matrix, laid_out = build(graph), False
+    partitions, finer, values = cuts_of(key, matrix, graph, laid_out, k, real[members], method)
     ways, on_all = np.arange(most_cuts) % len(partitions), partial(on_all_rows, members, len(real))
-    return Cuts(on_all(partitions[ways]), on_all(finer), eigenvalues), matrix
+    return Cuts(on_all(partitions[ways]), on_all(finer), values), matrix
 
 
 def _with_blends(table: dict[str, Data], shares: Data, count: int, best: Data) -> dict[str, Data]:

@@ -207,11 +207,12 @@ def _select(
     real = jnp.ones(len(views[0]), bool) if mask is None else jnp.asarray(mask)
     X, finite = _finite(_joined(views, real, plan))
     copies = first_copies(X, real) if near is None else jnp.arange(len(X))
-    keys = jnp.where(real, sorting_keys(X, plan.precomputed), jnp.inf)
-    order = jnp.arange(len(X)) if is_paper else jnp.argsort(keys)
+    spans = spans_of([view.shape[1] for view in views])
+    keys = [*sorting_keys(X, spans, plan.precomputed), ~real]
+    order = jnp.arange(len(X)) if is_paper else jnp.lexsort(keys)
 
     if gram is None:
-        tables = _tables(X[order], real[order], [view.shape[1] for view in views], plan)
+        tables = _tables(X[order], real[order], spans, plan)
     else:
         finite &= jnp.isfinite(gram).all()
         tables = [Table(_coordinates(gram, order, copies, real), real[order], plan.affine)]
@@ -255,28 +256,20 @@ def _select(
 def _joined(views: list[Array], real: Array, plan: _Plan) -> Array:
     """The views side by side, with zeros for the padding."""
     given = [keep_rows(as_float(view), real) for view in views]
-    if len(given) > 1:
-        return jnp.hstack([_to_scale(view) for view in given])
-    return keep_pairs(given[0], real) if plan.precomputed else given[0]
+    return keep_pairs(given[0], real) if plan.precomputed else jnp.hstack(given)
 
 
-def _tables(X: Array, real: Array, widths: list[int], plan: _Plan) -> list[Table]:
+def _tables(X: Array, real: Array, spans: list[slice], plan: _Plan) -> list[Table]:
     """One of several views does not see a point whose row in it is zero."""
-    if len(widths) == 1:
+    if len(spans) == 1:
         return [Table(X, real, plan.affine)]
-    return [Table(X[:, span], X[:, span].any(axis=1), plan.affine) for span in spans_of(widths)]
+    return [Table(X[:, span], X[:, span].any(axis=1), plan.affine) for span in spans]
 
 
 def _coordinates(gram: Array, order: Array, copies: Array, real: Array) -> Array:
     """The points in the kernel's space, in this `order`. Copies get the very same row."""
     vectors, values, _, _ = spectrum_of(gram[order][:, order], real[order], is_gram=True)
     return (jnp.sqrt(values)[None, :] * vectors)[jnp.argsort(order)[copies[order]]]
-
-
-def _to_scale(view: Array) -> Array:
-    """Divided by its rows' usual length, so that its units do not decide the rows' order."""
-    lengths = jnp.linalg.norm(divide(view, jnp.abs(view).max()), axis=1) * jnp.abs(view).max()
-    return view / jnp.nan_to_num(jnp.nanmedian(jnp.where(lengths > 0, lengths, jnp.nan)), nan=1)
 
 
 def _finite(X: Array) -> tuple[Array, Array]:

@@ -98,7 +98,7 @@ class Source(NamedTuple):
     def model_scales(self, k: int) -> list[Float[Data, "_"]]:
         """√z for each view's top eigenvectors: what takes their rows to the cluster model's."""
         rho = self.rho_at((self.method.model_dimensions,), k)[0]
-        width = min(int(2 * self.method.most_dimensions * k), WIDEST_MODEL)
+        width = min(int(self.method.most_dimensions * k), WIDEST_MODEL)
         return [gains**0.5 for gains in self.gains(rho, k, width)]
 
     def model_rows(self, k: int) -> list[Float[Data, "n _"]]:
