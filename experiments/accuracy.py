@@ -13,7 +13,7 @@ from experiments.common import benchmarks, command, fits, problems, report, riva
 from experiments.common.benchmarks import HOPKINS
 from experiments.common.journal import Journal, resumable
 from experiments.common.runner import Row
-from experiments.common.variants import DESIGNS
+from experiments.common.variants import DESIGNS, NUMBERS
 
 REAL, DEFAULT, COUNT, THINNED = "real sets", "default", "count", "nothing changed"
 PARTS = ("errors", "counts", "ablation")
@@ -53,6 +53,8 @@ def measure(arguments: argparse.Namespace, journal: Journal) -> Iterator[Row]:
         for name, design in ({THINNED: scld.Method()} | DESIGNS).items():
             for data, trials in ({REAL: thinned} | small).items():
                 yield from rows(data, name, partial(scld.SCLD, method=design), trials)
+        for name, design in NUMBERS.items():
+            yield from rows(REAL, name, partial(scld.SCLD, method=design), thinned)
 
 
 def column(rows: list[Row], name: str, **wanted: str) -> np.ndarray:
@@ -116,7 +118,9 @@ def print_ablation(rows: list[Row]) -> None:
     fields = column(rows, "field", data=REAL, method=THINNED)
     if len(set(fields)) < 2:
         return
-    errors = {design: column(rows, "error", data=REAL, method=design) for design in designs}
+    errors = {m: column(rows, "error", data=REAL, method=m) for m in (*designs, *NUMBERS)}
+    lines = [[name, errors[name].mean()] for name in NUMBERS]
+    report.print_table("One number changed: mean error in %", ["", REAL], lines)
     held_out, lines = np.zeros(len(fields)), []
     for field in dict.fromkeys(fields):
         own = fields == field
@@ -153,7 +157,8 @@ def run(arguments: argparse.Namespace) -> None:
         if "errors" in arguments.parts:
             print_errors(rows)
             real = [row for row in rows if row["data"] == REAL]
-            if methods := [m for m in distinct(real, "method") if m not in (THINNED, *DESIGNS)]:
+            ablated = (THINNED, *DESIGNS, *NUMBERS)
+            if methods := [m for m in distinct(real, "method") if m not in ablated]:
                 print_real(real, methods)
                 draw(real, methods, arguments.out)
         if "counts" in arguments.parts:

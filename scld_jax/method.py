@@ -25,7 +25,8 @@ class Method:
         centred_dimensions: Where the graphs of neighbours by the angle about the mean are built.
         unsigned_dimensions: Where those of neighbours by |cos| are built.
         dense_dimensions: Where the dense graphs, cos⁴, are built.
-        window_dimensions: Where the graphs of a track's windows, and their products, are built.
+        window_dimensions: Where the graphs of a track's windows are built.
+        epipolar_dimensions: Where those of the windows' products are built.
         most_dimensions: This many must fit in the data's rank, or all are lowered to suit. The
             cluster model sees as many eigenvectors.
         width: The eigenvectors that go into a graph, per cluster. The rest are mostly noise.
@@ -34,8 +35,8 @@ class Method:
         window_neighbors: Its number in the windows, where an object may be small.
         pieces: A neighbour graph is cut into each of these times k pieces, then merged into k.
         polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
-        layout_rounds: The most rounds of pull and push in the layout of the last centred graph;
-            0 for no layout.
+        layout_rounds: The most rounds of pull and push in the layout of the last centred graph,
+            or of a graph of windows; 0 for no layout.
         layout_links: The layout's graph has this many times the neighbours. Few links show
             narrow borders and many hold a cluster together, so the two err differently.
         layout_dimensions: The layout's number of coordinates.
@@ -64,7 +65,7 @@ class Method:
             so with positions `balance` is divided by this and `temperature` multiplied.
         significance: The standard errors by which adjacent points must be more alike than any two.
         typical_count: To find the number of clusters, graphs are built as for this many. Any
-            graph has at least this many clusters' `width`.
+            graph and the cluster model have at least this many clusters' eigenvectors.
         resolution: The resolution of the modularity that rates each count.
         gap_dimensions: The dimensions, in all, of the sharp graph in which gaps are sought.
         clear_gap: The log-ratio of successive Laplacian eigenvalues from which a gap counts too.
@@ -82,6 +83,7 @@ class Method:
     unsigned_dimensions: tuple[float, ...] = (7,)
     dense_dimensions: tuple[float, ...] = (3, 9)
     window_dimensions: tuple[float, ...] = (4, 5.5)
+    epipolar_dimensions: tuple[float, ...] = (4.5, 5.4)
     most_dimensions: float = 12
     width: int = 32
     degree: float = 2.5

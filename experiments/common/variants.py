@@ -1,4 +1,4 @@
-"""The label-free method with one part left out."""
+"""The label-free method with one part left out, or one number changed."""
 
 from scld_jax import Method
 
@@ -12,4 +12,19 @@ DESIGNS = {
     "no unsigned graph": Method(unsigned_dimensions=()),
     "no dense graphs": Method(dense_dimensions=()),
     "no subspace rules": Method(subspace_margin=1e4),
+}
+
+# The numbers that bear most on real data, each lower and higher. The rest serve true subspaces,
+# tracks, positions or the count.
+NUMBERS = {
+    f"{name} = {value}": Method(**{name: value})  # type: ignore[arg-type]
+    for name, values in {
+        "width": (16, 64),
+        "degree": (1.7, 3.7),
+        "model_dimensions": (2, 5),
+        "ridge": (0.15, 0.6),
+        "balance": (0.22, 0.9),
+        "temperature": (0.045, 0.18),
+    }.items()
+    for value in values
 }

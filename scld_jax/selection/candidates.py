@@ -51,12 +51,13 @@ def _plain(graph: GraphOption, method: Method) -> list[Candidate]:
         "dense": method.dense_dimensions,
         "sharp": method.dense_dimensions,
         "windows": method.window_dimensions,
-        "epipolar": method.window_dimensions,
+        "epipolar": method.epipolar_dimensions,
         "local": (),
     }.get(name_of(graph), _LADDER)
-    # A layout costs as much as all a graph's other cuts, and one of them adds as much as several.
-    last = ladder[-1] if ladder and graph == "centred" and method.layout_rounds else None
-    return [Candidate(graph, dimensions, laid_out=dimensions == last) for dimensions in ladder]
+    # A layout costs more than a graph's other cuts together, and among voters one is enough.
+    chosen = {"centred": ladder[-1:], "windows": ladder}.get(name_of(graph), ())
+    laid_out = chosen if method.layout_rounds else ()
+    return [Candidate(graph, dimensions, laid_out=dimensions in laid_out) for dimensions in ladder]
 
 
 def _placed(graph: GraphOption, reach: int, method: Method) -> list[Candidate]:

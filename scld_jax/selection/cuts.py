@@ -71,10 +71,10 @@ def _of_neighbors(graph: Neighbors, laid_out: Scalar, k: int, real: Mask, method
         return merged(links(graph, pieces, top.shape[1]), pieces, k)
 
     def by_layout() -> Data:
-        assert graph.fuller
         draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
         rounds = _LEAST_ROUNDS + real.sum() // _POINTS_A_ROUND
-        points = layout(balanced(graph.fuller), vectors[:, : max(k, 5)], real, rounds, method)
+        fuller = balanced(graph.fuller) if graph.fuller else graph
+        points = layout(fuller, vectors[:, : max(k, 5)], real, rounds, method)
         return best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)
 
     rough = each(in_pieces, xp.asarray(counts))

@@ -135,9 +135,9 @@ def _use_of_positions(
 
 def _case_of(candidate: Candidate) -> tuple[Candidate, bool]:
     """Graphs that differ only in ρ, centring or layout share one case, which is traced once."""
-    centred = candidate.graph == "centred" and not candidate.reach
-    graph = "neighbors" if centred else candidate.graph
-    return candidate._replace(graph=graph, dimensions=0, laid_out=False), centred
+    if candidate.graph == "centred" and not candidate.reach:
+        return candidate._replace(graph="neighbors", dimensions=0, laid_out=False), True
+    return candidate._replace(dimensions=0), False
 
 
 def _cut(
@@ -157,7 +157,7 @@ def _cut(
     if graph == "neighbors" and not reach:
         matrix = branch(centred, partial(build, "centred"), partial(build, graph))
     else:
-        matrix, laid_out = build(graph), False
+        matrix, laid_out = build(graph), case.laid_out
     partitions, finer, values = cuts_of(key, matrix, graph, laid_out, k, real[members], method)
     ways, on_all = np.arange(most_cuts) % len(partitions), partial(on_all_rows, members, len(real))
     return Cuts(on_all(partitions[ways]), on_all(finer), values), matrix

@@ -93,12 +93,12 @@ class Source(NamedTuple):
         return self._replace(spectra=spectra, products=products)
 
     def graph_width(self, k: int) -> int:
-        return self.method.width * max(k, self.method.typical_count)
+        return self.method.width * self._room_for(k)
 
     def model_scales(self, k: int) -> list[Float[Data, "_"]]:
         """√z for each view's top eigenvectors: what takes their rows to the cluster model's."""
         rho = self.rho_at((self.method.model_dimensions,), k)[0]
-        width = min(int(self.method.most_dimensions * k), WIDEST_MODEL)
+        width = min(int(self.method.most_dimensions * self._room_for(k)), WIDEST_MODEL)
         return [gains**0.5 for gains in self.gains(rho, k, width)]
 
     def model_rows(self, k: int) -> list[Float[Data, "n _"]]:
@@ -106,6 +106,10 @@ class Source(NamedTuple):
             unit_rows(spectrum.vectors[:, : len(scales)] * scales[None, :]).astype(np.float32)
             for spectrum, scales in zip(self.spectra, self.model_scales(k), strict=True)
         ]
+
+    def _room_for(self, k: int) -> int:
+        """Few clusters may each need many dimensions, and are cheap to give them."""
+        return max(k, self.method.typical_count)
 
     def _traces(self, spectrum: Spectrum, k: int) -> tuple[Scalar, Scalar]:
         """tr Z at level 0, one dimension per cluster, and at level 1, the most.
