@@ -1,6 +1,7 @@
 """What a format declares, what a name says, and what people type."""
 
 import gzip
+import logging
 import re
 import warnings
 from pathlib import Path
@@ -161,7 +162,16 @@ def test_a_last_column_of_names_outranks_a_first_of_codes():
 
 
 @pytest.mark.parametrize(
-    "write", [lambda x: str(x.tolist()), str, lambda x: str(tuple(x.tolist()))]
+    "write",
+    [
+        str,
+        repr,
+        lambda x: str(x.tolist()),
+        lambda x: str(tuple(x.tolist())),
+        lambda x: str(list(x)),
+        lambda x: f"tensor({x.tolist()}, dtype=torch.float64)",
+        *(lambda x, mark=mark: mark.join(map(str, x)) for mark in " ,;"),
+    ],
 )
 def test_vectors_in_one_cell(write):
     frame = pandas.DataFrame({"name": IDS, "embedding": list(map(write, X))})
@@ -171,6 +181,35 @@ def test_vectors_in_one_cell(write):
     with pytest.warns(UserWarning, match="--keep embedding"):
         assert_array_equal(scld.read("b.csv").values, X)
     assert_array_equal(quietly("b.csv", keep="embedding").values, np.c_[X, X])
+    frame.assign(score=X[:, 0]).to_csv("c.csv", index=False)
+    with pytest.warns(UserWarning, match="--keep embedding .* --ignore score them alone"):
+        scld.read("c.csv")
+    assert_array_equal(quietly("c.csv", keep="embedding", ignore="score").values, X)
+
+
+def test_10xs_genes_alone_show_which_way_round_its_matrix_is():
+    matrix = scipy.sparse.csc_array(RNG.poisson(0.5, (60, 20)))
+    scipy.io.mmwrite("s.matrix.mtx", matrix)
+    Path("s.genes.tsv").write_text("\n".join(IDS))
+    assert_array_equal(dense(quietly("s.matrix.mtx").values), matrix.toarray().T)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_an_envi_header_as_editors_save_it(encoding):
+    cube = CUBE.copy()
+    cube[0] = -1
+    write_envi(cube, "wavelength units = µm", "data ignore value = {-1}")
+    Path("a.hdr").write_text(Path("a.hdr").read_text(), encoding, newline="\r\n")
+    for name in ("a.hdr", "a.raw"):
+        assert_array_equal(quietly(name).values, CUBE[1:].reshape(-1, 4))
+
+
+def test_a_library_does_not_print_its_log(capfd, monkeypatch):
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])  # pytest's own
+    blank = (42113, "s", 0, "-3.40282346638528860e+38", True)
+    tifffile.imwrite("a.tif", CUBE, photometric="minisblack", planarconfig=1, extratags=[blank])
+    assert_array_equal(quietly("a.tif").values, CUBE.reshape(-1, 4))
+    assert not capfd.readouterr().err
 
 
 @pytest.mark.parametrize(

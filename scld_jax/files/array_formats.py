@@ -1,7 +1,6 @@
 """Files of named arrays, each read by its field's library. Sparse arrays stay sparse."""
 
 import gzip
-import io
 import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ import scipy.sparse
 from scld_jax.files.formats import library, readable
 from scld_jax.files.hdf5 import declared_bytes, read_hdf5
 from scld_jax.files.matlab import read_variables
-from scld_jax.files.text import marked_encoding, read_text
+from scld_jax.files.text import as_plain_text
 from scld_jax.support import memory
 
 _OF_SPARSE = set("format data shape indices indptr row col coords offsets _is_array".split())  # noqa: SIM905
@@ -82,13 +81,17 @@ def side_files(path: Path) -> list[Path]:
 
 
 def with_barcodes(arrays: Arrays, path: Path) -> Arrays:
+    """The length of either side file shows which way round the matrix is."""
     for side in side_files(path)[:1]:
-        with readable(side, "list of barcodes"):
+        with readable(side, "list of names"):
             raw = gzip.decompress(side.read_bytes()) if side.suffix == ".gz" else side.read_bytes()
-            codes = np.array([line.split("\t")[0] for line in raw.decode().splitlines() if line])
-        if "barcodes" in side.name and len(codes) in (shape := arrays.variables["X"].shape):
-            way = "columns" if len(codes) == shape[1] else "rows"
-            return Arrays(arrays.variables | {"barcodes": codes}, "X", way, ids="barcodes")
+            names = np.array([line.split("\t")[0] for line in raw.decode().splitlines() if line])
+        rows, columns = arrays.variables["X"].shape
+        if "barcodes" in side.name and len(names) in (rows, columns):
+            way = "columns" if len(names) == columns else "rows"
+            return Arrays(arrays.variables | {"barcodes": names}, "X", way, ids="barcodes")
+        if "barcodes" not in side.name and len(names) == rows:
+            return Arrays(arrays.variables, "X", "columns")
     return arrays
 
 
@@ -110,23 +113,14 @@ def read_anndata(path: Path, notes: list[str]) -> Arrays:
 
 
 def read_matrix_market(path: Path, notes: list[str]) -> Arrays:
-    with readable(path, "Matrix Market file"):
-        memory.require_to_read(path, 32 * scipy.io.mminfo(_as_plain_text(path) or path)[2])
-        return Arrays({"X": scipy.io.mmread(_as_plain_text(path) or path)}, points="either")
+    with readable(path, "Matrix Market file"), as_plain_text(path) as plain:
+        memory.require_to_read(path, 32 * scipy.io.mminfo(plain)[2])
+        return Arrays({"X": scipy.io.mmread(plain)}, points="either")
 
 
 def read_libsvm(path: Path, notes: list[str]) -> Arrays:
     from sklearn.datasets import load_svmlight_file
 
-    with readable(path, "LIBSVM file"), path.open("rb") as file:
-        X, labels = load_svmlight_file(_as_plain_text(path) or file)
+    with readable(path, "LIBSVM file"), as_plain_text(path) as plain, plain.open("rb") as file:
+        X, labels = load_svmlight_file(file)
     return Arrays({"X": X, "labels": labels}, "X", "rows")
-
-
-def _as_plain_text(path: Path) -> io.BytesIO | None:
-    """A copy without a byte-order mark or old line ends, which those parsers refuse; if needed."""
-    with path.open("rb") as file:
-        head = file.read(2**16)
-    if marked_encoding(head) or (b"\r" in head and b"\n" not in head):
-        return io.BytesIO(read_text(path, None, []).encode())
-    return None

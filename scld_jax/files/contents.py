@@ -35,19 +35,12 @@ def is_one_dimensional(array: Any) -> bool:
 
 def _one_hot_axis(array: Any) -> int | None:
     """The axis along which exactly one entry is 1 and the others are 0 or −1."""
-    if (
-        array.ndim != 2
-        or min(array.shape) < 2
-        or array.dtype.kind not in "biuf"
-        or hasattr(array, "nnz")
-    ):
+    is_table = array.ndim == 2 and min(array.shape) > 1 and array.dtype.kind in "biuf"
+    if not is_table or hasattr(array, "nnz") or not np.isin(array[:8, :8], (-1, 0, 1)).all():
         return None
     axis = int(array.shape[1] <= array.shape[0])
-    if not np.isin(array[:8, :8], (-1, 0, 1)).all():
-        return None
-    return (
-        axis if np.isin(array, (-1, 0, 1)).all() and np.all((array == 1).sum(axis) == 1) else None
-    )
+    is_one_hot = np.isin(array, (-1, 0, 1)).all() and np.all((array == 1).sum(axis) == 1)
+    return axis if is_one_hot else None
 
 
 def label_vector(array: Any) -> np.ndarray:

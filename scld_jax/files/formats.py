@@ -4,10 +4,10 @@ import bz2
 import contextlib
 import gzip
 import importlib
+import logging
 import lzma
 import re
 import shlex
-import shutil
 import tempfile
 import warnings
 import zipfile
@@ -112,27 +112,21 @@ def _is_libsvm(head: bytes) -> bool:
 
 @contextlib.contextmanager
 def unpacked(path: Path, kind: str, member: str | None) -> Iterator[Path]:
-    """A temporary copy of what is inside. Its size is checked before any of it is kept."""
+    """A temporary copy of what is inside. It stops at what would not fit in memory."""
     with contextlib.ExitStack() as stack:
-        with readable(path, f"{kind} file"):
-            if kind == "zip":
-                archive = stack.enter_context(zipfile.ZipFile(path))
         if kind == "zip":
+            with readable(path, "zip file"):
+                archive = stack.enter_context(zipfile.ZipFile(path))
             info = _member(archive, member)
-            memory.require_to_read(path, BYTES_PER_BYTE * info.file_size)
-        with readable(path, f"{kind} file"):
-            if kind == "zip":
-                name, source = Path(info.filename).name, stack.enter_context(archive.open(info))
-            else:
-                name, source = path.stem, stack.enter_context(_STREAMS[kind](path))
-                size = 0
-                while chunk := source.read(2**24):
-                    memory.require_to_read(path, BYTES_PER_BYTE * (size := size + len(chunk)))
-                source.seek(0)
-            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            inner = Path(folder) / (name.strip(".") or "data")
-            with inner.open("wb") as file:
-                shutil.copyfileobj(source, file)
+        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        name = Path(info.filename).name if kind == "zip" else path.stem
+        inner = Path(folder) / (name.strip(".") or "data")
+        with readable(path, f"{kind} file"), inner.open("wb") as file:
+            source = archive.open(info) if kind == "zip" else _STREAMS[kind](path)
+            stack.enter_context(source)
+            while chunk := source.read(2**24):
+                memory.require_to_read(path, BYTES_PER_BYTE * (file.tell() + len(chunk)))
+                file.write(chunk)
         yield inner
 
 
@@ -155,8 +149,11 @@ def _member(archive: zipfile.ZipFile, name: str | None) -> zipfile.ZipInfo:
 @contextlib.contextmanager
 def readable(path: Path, what: str) -> Iterator[None]:
     """A file can fail anywhere inside a library's parser, with any kind of error."""
+    # A library's own warnings are not for our users. With no handler, tifffile's log is printed.
+    log, quiet = logging.getLogger("tifffile"), logging.NullHandler()
+    log.addHandler(quiet)
     try:
-        with warnings.catch_warnings(action="ignore"):  # a library's own are not for our users
+        with warnings.catch_warnings(action="ignore"):
             yield
     except (MemoryError, ImportError):
         raise
@@ -165,6 +162,8 @@ def readable(path: Path, what: str) -> Iterator[None]:
             f"{path.name} is not a readable {what} ({error}). If it is whole, it has a form that "
             "is not supported; save its points as CSV or .npy."
         ) from error
+    finally:
+        log.removeHandler(quiet)
 
 
 def library(module: str, extra: str) -> Any:

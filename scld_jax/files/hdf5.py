@@ -25,9 +25,7 @@ def declared_bytes(path: Path) -> int:
 def read_hdf5(path: Path, notes: list[str], *, matlab: bool) -> dict[str, Any]:
     import h5py
 
-    memory.require(
-        declared_bytes(path), f"Reading {path.name}", "Save it as .npy, which is streamed."
-    )
+    memory.require_to_read(path, declared_bytes(path))
 
     def walk(name: str, item: Any, depth: int) -> Iterator[tuple[str, Any]]:
         kind = item.attrs.get("MATLAB_class", b"")

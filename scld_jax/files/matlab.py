@@ -21,9 +21,7 @@ def read_variables(path: Path, notes: list[str] | None = None) -> dict[str, Any]
             return read_hdf5(path, notes, matlab=True)
         listed = scipy.io.whosmat(file)
         sizes = (max(s) if kind == "sparse" else math.prod(s) for _, s, kind in listed)
-        memory.require(
-            8 * sum(sizes), f"Reading {path.name}", "Save it as .npy, which is streamed."
-        )
+        memory.require_to_read(path, 8 * sum(sizes))
         variables = scipy.io.loadmat(file)
     named = ((key, value) for key, value in variables.items() if not key.startswith("__"))
     return dict(pair for key, value in named for pair in _flatten(key, value, notes))

@@ -19,12 +19,19 @@ def _pattern(decimal: str, grouper: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
-_VECTOR = re.compile(r"[\[({](?=.*\d)(?=.*[^\s,;][\s,;]+[-+.\dn])[-+.,;\deE\snaif]+[\])}]", re.S)
+_PRINTED = re.compile(r"np\.\w+\(|^(array|tensor)\(|,\s*dtype=[\w.]+")  # by NumPy and PyTorch
+_BRACKETED = r"[\[({](?=.*\d)(?=.*[^\s,;][\s,;]+[-+.\dn])[-+.,;)\]\deE\snaif]+[\])}]"
+_PLAIN = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
+_VECTOR = re.compile(rf"{_BRACKETED}|(?=.*\.){_PLAIN}([ ,;]+{_PLAIN}){{2,}}", re.S)
 
 
 def is_vector(cell: str) -> bool:
-    """Several numbers in brackets."""
-    return cell.startswith(("[", "(", "{")) and bool(_VECTOR.fullmatch(cell))
+    """Several numbers in brackets; or without, three or more and not all whole."""
+    return bool(_VECTOR.fullmatch(_PRINTED.sub("", cell))) and not is_number(cell)
+
+
+def entries_of(vector: str) -> list[str]:
+    return re.findall(r"[^\s,;()\[\]{}]+", _PRINTED.sub("", vector))
 
 
 def holds_numbers(cell: str) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from scld_jax.files.array_formats import Arrays
 from scld_jax.files.formats import envi_header, library, readable
+from scld_jax.files.text import as_plain_text
 from scld_jax.support import memory
 
 ENVI_ENDS = ("", ".img", ".dat", ".raw", ".sli", ".bsq", ".bil", ".bip", ".bin", ".hyspex")
@@ -20,8 +21,9 @@ def read_envi(path: Path, notes: list[str]) -> Arrays:
     beside = (path.with_name(path.stem + end) for end in ends) if is_header else [path]
     if not (data := next((place for place in beside if place.is_file()), None)):
         raise FileNotFoundError(f"{path.name} is only a header; put its data file beside it.")
-    with readable(path, "ENVI file"):
-        header = envi.read_envi_header(path if is_header else envi_header(path))
+    about = path if is_header else envi_header(path) or path
+    with readable(path, "ENVI file"), as_plain_text(about) as plain:
+        header = envi.read_envi_header(plain)
         if any(int(n) for key in header if "frame offsets" in key for n in header[key]):
             raise ValueError("it has frame offsets")
         order = ">" if int(header.get("byte order", 0)) else "<"
@@ -35,7 +37,8 @@ def read_envi(path: Path, notes: list[str]) -> Arrays:
             raise ValueError(f"its header declares {needed:,} bytes, and the data file has fewer")
         stored: np.ndarray = np.memmap(data, kind, "r", start, tuple(sides[axis] for axis in axes))
         cube, blank = stored.transpose(np.argsort(axes)), header.get("data ignore value")
-        good, no_data = np.array(header.get("bbl", [1]), float) > 0, float(blank) if blank else None
+        good = np.array(header.get("bbl", [1]), float) > 0
+        no_data = float(np.ravel(blank)[0]) if blank else None  # it may stand in braces
     if "byte order" not in header:
         notes.append("The header names no byte order; took little-endian.")
     if is_library := "spectral library" in header.get("file type", "").lower():

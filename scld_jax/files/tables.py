@@ -13,6 +13,7 @@ from scld_jax.files.points import Doubt, Hints, Points, ask, some
 from scld_jax.files.roles import Roles, roles_of
 from scld_jax.support import trackers
 
+_FEW = 3  # numbers beside a column of vectors are more likely remarks than features
 _BLOCK_ROWS = 2048  # that stay in cache while their columns are joined
 
 
@@ -60,22 +61,19 @@ def _features(columns: list[Column], roles: Roles, notes: list[str]) -> list[Col
     vectors = [column for column in columns if roles.get(column) == "vectors"]
     for column in vectors if len(roles) == len(columns) else ():
         del roles[column]
-    for column in (column for column in vectors if column in roles):
-        flag = flag_for(column, columns)
-        notes.append(
-            Doubt(f"Column {column} holds vectors, and is set aside; --keep {flag} uses them.")
-        )
     chosen = [column for column in columns if column not in roles]
+    others = " ".join(flag_for(column, columns) for column in chosen[: _FEW + 1])
+    alone = f", and with --ignore {others} them alone" * (len(chosen) <= _FEW)
+    for column in (column for column in vectors if column in roles):
+        advice = f"--keep {flag_for(column, columns)} uses them{alone}"
+        notes.append(Doubt(f"Column {column} holds vectors, and is set aside; {advice}."))
     if not chosen:
         raise ValueError("No features are left. Name them with --keep, or set --delimiter.")
     return [part for c in chosen for part in (_entries(c, columns) if c.of_vectors else [c])]
 
 
 def _entries(column: Column, columns: list[Column]) -> list[Column]:
-    parts = [
-        None if numerals.is_missing(cell) else re.findall(r"[^\s,;]+", cell[1:-1])
-        for cell in column.cells
-    ]
+    parts = [None if numerals.is_missing(c) else numerals.entries_of(c) for c in column.cells]
     try:
         if found := column.spread(parts):
             return found

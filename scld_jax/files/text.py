@@ -1,10 +1,13 @@
 """From the bytes of a delimited text file to rows of cells."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
+import tempfile
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +41,20 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
         raise ValueError(f"{path} is not text. Save it as CSV, .npy, .npz or .mat.")
     text = text.replace("\ufeff", "")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+@contextlib.contextmanager
+def as_plain_text(path: Path) -> Iterator[Path]:
+    """For libraries that refuse other encodings and old line ends: the file, or a copy in UTF-8."""
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    if head.isascii() and (b"\n" in head or b"\r" not in head):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "plain"
+        copy.write_bytes(read_text(path, None, []).encode())
+        yield copy
 
 
 def marked_encoding(raw: bytes) -> str | None:
@@ -108,7 +125,7 @@ def _delimiter(sample: str) -> str:
     scores = {}
     for delimiter in _DELIMITERS:
         rows = _split(sample, delimiter) if delimiter in sample else []
-        cells = [cell for row in rows if len(row.cells) > 1 for cell in row.cells]
+        cells = [cell for row in rows if any(row.cells[1:]) for cell in row.cells]
         scores[delimiter] = sum(len(cell) for cell in cells if holds_numbers(cell))
     scores[" "] = scores[" "] * 2 // 3  # spaces also pad cells, and stand inside names
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ";"
