@@ -30,7 +30,7 @@ class Choice(NamedTuple):
     labels: Int[np.ndarray, "m"]
     confidence: Float[np.ndarray, "m"]
     places: Int[np.ndarray, "m"]  # its row of `matrix`, or −1 if the graph does not hold it
-    matrix: Matrix
+    matrix: Matrix | None  # None if further points have joined the landmarks
     graph: GraphOption
     rho: float
     reach: int
@@ -60,7 +60,7 @@ def choose(spectra: Spectra, k: int, seed: int, settings: Settings, jobs: Jobs) 
         labels,
         confidence.astype(float),
         places[rows],
-        _matrix(result, winner),
+        _matrix(result, winner) if len(rows) == len(spectra.data.rows) else None,
         winner.graph,
         float(result.rhos[result.best]),
         winner.reach,

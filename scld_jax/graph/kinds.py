@@ -18,7 +18,7 @@ from scld_jax.method import Method
 from scld_jax.solver.solution import Solution
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Scalar, divide, keep_pairs, unit_rows, with_diagonal
-from scld_jax.support.backend import each, first_columns, keep_rows, namespace, row_products
+from scld_jax.support.backend import branch, each, first_columns, keep_rows, namespace, row_products
 
 GraphOption: TypeAlias = str | Callable[[Solution], Any]  # a kind's name, or a user's function
 
@@ -35,6 +35,7 @@ class Ingredients(NamedTuple):
     method: Method
     nearby: Nearby | None = None
     reach: int = 0
+    centred: Scalar = False  # it may be traced, so that both kinds of neighbours compile as one
 
 
 class Kind(NamedTuple):
@@ -87,8 +88,15 @@ def _nearest(
     return indices, values, xp.where(others, xp.cumsum(others, axis=1) - 1, n).astype(values.dtype)
 
 
-def _neighbors(parts: Ingredients, *, directions: Callable, transform: Callable) -> Graph:
+def _neighbors(parts: Ingredients) -> Graph:
     xp, method = namespace(parts.solutions), parts.method
+
+    def directions(one: Solution) -> Data:
+        return branch(parts.centred, lambda: _centred_directions(one), lambda: _directions(one))
+
+    def transform(cosines: Data) -> Data:
+        return branch(parts.centred, lambda: cosines, lambda: abs(cosines))
+
     similarity = _similarity(parts, directions, transform)
     most = math.ceil(method.most_neighbors * method.layout_links)
     indices, cosines, ranks = _nearest(similarity, parts, most)
@@ -156,12 +164,10 @@ def _own(function: Callable[[Solution], Any], parts: Ingredients) -> Graph:
 
 KINDS = {
     # Each point's few nearest by angle, whatever the sign.
-    "neighbors": Kind(partial(_neighbors, directions=_directions, transform=abs), sparse=True),
+    "neighbors": Kind(_neighbors, sparse=True),
     # The same by angle about the mean, which suits data that all points one way.
     "centred": Kind(
-        partial(_neighbors, directions=_centred_directions, transform=lambda cosines: cosines),
-        sparse=True,
-        reach_acts_on="points",
+        lambda parts: _neighbors(parts._replace(centred=True)), sparse=True, reach_acts_on="points"
     ),
     # Centred cos⁴ between points that are near by position, fading with their distance.
     "local": Kind(_local, sparse=True, reach_acts_on="links"),

@@ -153,11 +153,9 @@ def _cut(
     graph, reach, method, real = case.graph, case.reach, source.method, source.real
     members = rows_in(graph, len(real), everyone, method)
     rho, centred, laid_out = setting
-    build = partial(source.graph, rho=rho, k=k, rows=members, reach=reach)
-    if graph == "neighbors" and not reach:
-        matrix = branch(centred, partial(build, "centred"), partial(build, graph))
-    else:
-        matrix, laid_out = build(graph), case.laid_out
+    matrix = source.graph(graph, rho, k, members, reach, centred)
+    # Only in the shared case does the layout vary. The others need not compile one to skip it.
+    laid_out = laid_out if graph == "neighbors" and not reach else case.laid_out
     partitions, finer, values = cuts_of(key, matrix, graph, laid_out, k, real[members], method)
     ways, on_all = np.arange(most_cuts) % len(partitions), partial(on_all_rows, members, len(real))
     return Cuts(on_all(partitions[ways]), on_all(finer), values), matrix

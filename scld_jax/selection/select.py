@@ -25,7 +25,7 @@ from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.solver.solution import raise_if_non_finite
 from scld_jax.solver.spectrum import spectrum_of
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, as_float, divide, keep_pairs, spans_of
+from scld_jax.support.arrays import Data, Mask, as_float, keep_pairs, spans_of
 from scld_jax.support.backend import first_copies, keep_rows, namespace
 from scld_jax.support.labels import largest_for_unplaced, shared_by_copies
 from scld_jax.support.loop import Status

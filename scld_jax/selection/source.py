@@ -62,7 +62,13 @@ class Source(NamedTuple):
         return [self.curve(values, own) for values, own in zip(tops, rhos, strict=True)]
 
     def graph(
-        self, graph: GraphOption, rho: Scalar, k: int, rows: Int[Data, "m"], reach: int = 0
+        self,
+        graph: GraphOption,
+        rho: Scalar,
+        k: int,
+        rows: Int[Data, "m"],
+        reach: int = 0,
+        centred: Scalar = False,
     ) -> Graph:
         """The graph on these rows, in float32 but for the paper's."""
         if graph == "epipolar" and self.products:
@@ -74,7 +80,7 @@ class Source(NamedTuple):
         solutions = [solution._replace(left=solution.left[rows]) for solution in whole]
         size = self.real[rows].sum().astype(np.float32) / k
         nearby = self.places.nearby if self.places else None
-        parts = Ingredients(solutions, self.weights, size, self.method, nearby, reach)
+        parts = Ingredients(solutions, self.weights, size, self.method, nearby, reach, centred)
         return kind_of(graph).build(parts)
 
     def solutions(self, rho: Scalar, k: int, reach: int = 0) -> list[Solution]:
