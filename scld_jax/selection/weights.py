@@ -51,8 +51,8 @@ def by_margin(source: Source, k: int, map_jobs: Map = map) -> Float[Data, "views
     """
     xp, method = namespace(source.spectra), source.method
     quick = dataclasses.replace(method, centred_dimensions=(1,), pieces=(1.5,), layout_rounds=0)
-    # A narrow cluster model would miss the detail by which one view is the better.
-    quick = dataclasses.replace(quick, most_dimensions=2 * method.most_dimensions)
+    # The cluster model, but not the graph, gets twice its width: the views differ in the detail.
+    quick = dataclasses.replace(quick, typical_count=2 * k, width=-(-method.width // 2))
 
     def margin(view: Source) -> Data:
         found = search(None, view._replace(method=quick), k, candidates(BLEND, 0, quick))
