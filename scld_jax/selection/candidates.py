@@ -7,8 +7,6 @@ from scld_jax.method import Method
 from scld_jax.support import checks
 
 _LADDER = (1.9, 2.4, 3, 4, 5.7, 9.4)  # for a graph whose best ρ is not known
-# A layout costs more than a graph's other cuts together, and further ones add nothing.
-_LAID_OUT, _LAYOUTS = ("centred", "windows"), 2
 _BESIDE_WINDOWS = ("epipolar", "dense")  # for tracks, unless ρ is given
 
 
@@ -56,7 +54,9 @@ def _plain(graph: GraphOption, method: Method) -> list[Candidate]:
         "epipolar": method.epipolar_dimensions,
         "local": (),
     }.get(name_of(graph), _LADDER)
-    laid_out = ladder[-_LAYOUTS:] if graph in _LAID_OUT and method.layout_rounds else ()
+    # A layout costs more than a graph's other cuts together, and among voters one is enough.
+    chosen = {"centred": ladder[-1:], "windows": ladder}.get(name_of(graph), ())
+    laid_out = chosen if method.layout_rounds else ()
     return [Candidate(graph, dimensions, laid_out=dimensions in laid_out) for dimensions in ladder]
 
 
