@@ -189,7 +189,9 @@ def test_accuracy_reports_the_listed_sets_beside_their_rivals(tmp_path, monkeypa
         np.savez(tmp_path / name, X=X, y=y)
     accuracy.main(["--data", str(tmp_path), "--out", str(tmp_path), "--trials", "1", "--ablation"])
     errors = {r["method"]: float(r["error"]) for r in read(tmp_path / "accuracy.csv")}
-    assert errors["default"] == errors["no merging"] == 0 < errors["k-means"]
+    assert (
+        errors["default"] == errors["no merging"] == errors["ridge = 0.6"] == 0 < errors["k-means"]
+    )
     printed = capsys.readouterr().out
     assert "Leaving whole fields out" in printed and "on wider: 0.0%" in printed
     assert (tmp_path / "accuracy.png").stat().st_size > 10_000

@@ -47,7 +47,16 @@ def test_scaling_a_view_changes_nothing_and_noise_gets_no_weight():
     assert_allclose(scaled.residuals_, plain.residuals_)
     noisy = SCLD(10).fit([*views, rng.normal(size=(600, 40)), rng.random((600, 4))])
     assert noisy.view_weights_[2] == noisy.view_weights_[3] == 0
-    assert clustering_error(truth, noisy.labels_) < clustering_error(truth, plain.labels_) + 0.02
+    assert_array_equal(noisy.labels_, plain.labels_)
+    assert clustering_error(truth, plain.labels_) < 0.3
+
+
+def test_later_views_order_the_points_that_the_first_cannot_tell_apart():
+    digits = load_digits().data[:403]
+    views, order = [digits[:, 26:37] > 8, digits], np.random.default_rng(0).permutation(403)
+    labels = SCLD(10).fit_predict([1.0 * view for view in views])
+    shuffled = SCLD(10).fit_predict([1.0 * view[order] for view in views])
+    assert clustering_error(labels[order], shuffled) == 0
 
 
 @pytest.mark.parametrize("settings", [{}, {"affine": True}, {"n_clusters": "auto"}])

@@ -28,7 +28,9 @@ def candidates(
     extent = method.reach if reach is None else reach
     if graph not in ("auto", BLEND):
         plain, placed = _plain(graph, method), _placed(graph, extent, method)
-        tried = [one._replace(reach=reach) for one in placed or plain] if reach else plain + placed
+        tried = plain + placed
+        if reach:
+            tried = [one._replace(reach=reach, laid_out=False) for one in placed or plain]
         if graph == "windows" and not one_rho:
             tried += [one for kind in _BESIDE_WINDOWS for one in _plain(kind, method)]
         if one_rho:  # the last of each reach stands for it
@@ -61,6 +63,7 @@ def _plain(graph: GraphOption, method: Method) -> list[Candidate]:
 
 
 def _placed(graph: GraphOption, reach: int, method: Method) -> list[Candidate]:
+    """None is laid out: positions make long chains of points, which a layout tears anywhere."""
     ladder, multiples = {
         "centred": (method.placed_dimensions, method.reaches),
         "local": ((method.model_dimensions,), method.reaches),

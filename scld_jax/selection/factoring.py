@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from scld_jax.selection.frame import Frame
 from scld_jax.solver.spectrum import Spectrum, spectrum_of
 from scld_jax.support.arrays import Data, Mask, Matrix
-from scld_jax.support.backend import first_copies, first_where, keep_rows, namespace
+from scld_jax.support.backend import first_copies, first_where, keep_rows, namespace, row_products
 
 
 class Table(NamedTuple):
@@ -41,7 +41,8 @@ def sorting_keys(X: Matrix, spans: Sequence[slice], is_gram: bool) -> list[Float
     def key_of(view: Matrix) -> Data:
         d = view.shape[1]
         mixing = np.ones(d) if is_gram else np.random.default_rng(0).standard_normal(d)
-        return view @ (mixing / d).astype(view.dtype)
+        # Unlike BLAS, this rounds equal rows alike wherever they stand.
+        return row_products(view, (mixing / d).astype(view.dtype)[None, :])
 
     return [key_of(X[:, span]) for span in reversed(spans)] or [key_of(X)]
 
