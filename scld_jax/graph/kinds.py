@@ -95,7 +95,7 @@ def _neighbors(parts: Ingredients) -> Graph:
         return branch(parts.centred, lambda: _centred_directions(one), lambda: _directions(one))
 
     def transform(cosines: Data) -> Data:
-        return branch(parts.centred, lambda: cosines, lambda: abs(cosines))
+        return branch(parts.centred, lambda: cosines, lambda: xp.abs(cosines))
 
     similarity = _similarity(parts, directions, transform)
     most = math.ceil(method.most_neighbors * method.layout_links)
