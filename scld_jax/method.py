@@ -114,7 +114,7 @@ class Method:
     reach: int = 25
     placed_dimensions: tuple[float, ...] = (0.6, 3)
     reaches: tuple[float, ...] = (0.6, 2)
-    coherence: float = 1
+    coherence: float = 0.8
     placed_ease: float = 2
     significance: float = 5
 
