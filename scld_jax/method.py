@@ -58,8 +58,7 @@ class Method:
         first_gain: The share by which the first such moves must raise the margins.
         reach: With positions, the number of nearest points that inform each one, unless given.
         placed_dimensions: Where the graphs of points that are averaged by position are built.
-        reaches: The multiples of the reach that graphs are built for. A dense graph, which only
-            averages its densities afterwards, takes the first.
+        reaches: The multiples of the reach that neighbour graphs are built for.
         coherence: The weight in the score of how seldom adjacent points differ in label.
         placed_ease: Averaging by position evens out the sizes and narrows the margins by itself,
             so with positions `balance` is divided by this and `temperature` multiplied.

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from scld_jax.graph.kinds import BLEND, NAMES, OF_WINDOWS, GraphOption, name_of
+from scld_jax.graph.positions import ADJACENT
 from scld_jax.method import Method
 from scld_jax.support import checks
 
@@ -67,7 +68,7 @@ def _placed(graph: GraphOption, reach: int, method: Method) -> list[Candidate]:
     ladder, multiples = {
         "centred": (method.placed_dimensions, method.reaches),
         "local": ((method.model_dimensions,), method.reaches),
-        "dense": ((method.model_dimensions,), method.reaches[:1]),
+        "dense": ((method.model_dimensions,), (ADJACENT / method.reach,)),
     }.get(name_of(graph), ((), ()))
     reaches = [max(round(reach * multiple), 1) for multiple in multiples] if reach else []
     return [Candidate(graph, dimensions, one) for dimensions in ladder for one in reaches]
