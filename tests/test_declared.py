@@ -187,6 +187,14 @@ def test_vectors_in_one_cell(write):
     assert_array_equal(quietly("c.csv", keep="embedding", ignore="score").values, X)
 
 
+@pytest.mark.parametrize("mark", ["\t", " \t", ", "])
+def test_numbers_between_spaces_stay_columns_beside_another_mark(mark):
+    lines = [f"{label}{mark}{' '.join(map(str, x))}" for label, x in zip(TRUTH, X, strict=True)]
+    Path("a.txt").write_text("\n".join(lines))
+    with warnings.catch_warnings(action="ignore"):
+        assert_array_equal(scld.read("a.txt").values, X)
+
+
 def test_10xs_genes_alone_show_which_way_round_its_matrix_is():
     matrix = scipy.sparse.csc_array(RNG.poisson(0.5, (60, 20)))
     scipy.io.mmwrite("s.matrix.mtx", matrix)

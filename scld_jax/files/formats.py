@@ -8,6 +8,7 @@ import logging
 import lzma
 import re
 import shlex
+import shutil
 import tempfile
 import warnings
 import zipfile
@@ -112,21 +113,27 @@ def _is_libsvm(head: bytes) -> bool:
 
 @contextlib.contextmanager
 def unpacked(path: Path, kind: str, member: str | None) -> Iterator[Path]:
-    """A temporary copy of what is inside. It stops at what would not fit in memory."""
+    """A temporary copy of what is inside. Its size is checked before any of it is kept."""
     with contextlib.ExitStack() as stack:
-        if kind == "zip":
-            with readable(path, "zip file"):
+        with readable(path, f"{kind} file"):
+            if kind == "zip":
                 archive = stack.enter_context(zipfile.ZipFile(path))
+        if kind == "zip":
             info = _member(archive, member)
-        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        name = Path(info.filename).name if kind == "zip" else path.stem
-        inner = Path(folder) / (name.strip(".") or "data")
-        with readable(path, f"{kind} file"), inner.open("wb") as file:
-            source = archive.open(info) if kind == "zip" else _STREAMS[kind](path)
-            stack.enter_context(source)
-            while chunk := source.read(2**24):
-                memory.require_to_read(path, BYTES_PER_BYTE * (file.tell() + len(chunk)))
-                file.write(chunk)
+            memory.require_to_read(path, BYTES_PER_BYTE * info.file_size)
+        with readable(path, f"{kind} file"):
+            if kind == "zip":
+                name, source = Path(info.filename).name, stack.enter_context(archive.open(info))
+            else:
+                name, source = path.stem, stack.enter_context(_STREAMS[kind](path))
+                size = 0
+                while chunk := source.read(2**24):
+                    memory.require_to_read(path, BYTES_PER_BYTE * (size := size + len(chunk)))
+                source.seek(0)
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            inner = Path(folder) / (name.strip(".") or "data")
+            with inner.open("wb") as file:
+                shutil.copyfileobj(source, file)
         yield inner
 
 

@@ -22,7 +22,7 @@ def read_envi(path: Path, notes: list[str]) -> Arrays:
     if not (data := next((place for place in beside if place.is_file()), None)):
         raise FileNotFoundError(f"{path.name} is only a header; put its data file beside it.")
     about = path if is_header else envi_header(path) or path
-    with readable(path, "ENVI file"), as_plain_text(about) as plain:
+    with readable(path, "ENVI file"), as_plain_text(about, always=True) as plain:
         header = envi.read_envi_header(plain)
         if any(int(n) for key in header if "frame offsets" in key for n in header[key]):
             raise ValueError("it has frame offsets")

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from scld_jax.files.numerals import holds_numbers
+from scld_jax.files.numerals import holds_numbers, is_number
 from scld_jax.support import memory
 
 _MARKS = {  # UTF-32's marks start like UTF-16's, so they come first
@@ -44,11 +44,11 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
 
 
 @contextlib.contextmanager
-def as_plain_text(path: Path) -> Iterator[Path]:
-    """For libraries that refuse other encodings and old line ends: the file, or a copy in UTF-8."""
+def as_plain_text(path: Path, always: bool = False) -> Iterator[Path]:
+    """For libraries that refuse a byte-order mark or old line ends: the file, or a UTF-8 copy."""
     with path.open("rb") as file:
         head = file.read(2**16)
-    if head.isascii() and (b"\n" in head or b"\r" not in head):
+    if not (always or marked_encoding(head) or (b"\r" in head and b"\n" not in head)):
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
@@ -126,6 +126,9 @@ def _delimiter(sample: str) -> str:
     for delimiter in _DELIMITERS:
         rows = _split(sample, delimiter) if delimiter in sample else []
         cells = [cell for row in rows if any(row.cells[1:]) for cell in row.cells]
+        # Where spaces alone would part the cells too, numbers between spaces are no vector.
+        if delimiter == "\t" or sample.count(f"{delimiter} ") >= sample.count(delimiter) - 1:
+            cells = [c for c in cells if is_number(c) or not all(map(is_number, c.split()))]
         scores[delimiter] = sum(len(cell) for cell in cells if holds_numbers(cell))
     scores[" "] = scores[" "] * 2 // 3  # spaces also pad cells, and stand inside names
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ";"
