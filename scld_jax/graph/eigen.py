@@ -84,6 +84,10 @@ def _filter(
     def recur(index: Scalar, pair: tuple[Data, Data]) -> tuple[Data, Data]:
         previous, current = pair
         gain = xp.where(index == 0, 1, 2).astype(block.dtype) / radius
-        return current, gain * (matrix @ current - centre * current) - previous
+        following = matrix @ current
+        following -= centre * current
+        following *= gain
+        following -= previous
+        return current, following
 
     return repeat(degree, recur, (xp.zeros_like(block), block))[1]

@@ -17,8 +17,16 @@ from scld_jax.graph.sparse import Graph, Neighbors, balanced
 from scld_jax.method import Method
 from scld_jax.solver.solution import Solution
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Scalar, divide, keep_pairs, unit_rows, with_diagonal
-from scld_jax.support.backend import branch, each, first_columns, keep_rows, namespace, row_products
+from scld_jax.support.arrays import Data, Scalar, divide, keep_pairs, unit_rows
+from scld_jax.support.backend import (
+    branch,
+    each,
+    first_columns,
+    keep_rows,
+    namespace,
+    overwritten,
+    row_products,
+)
 
 GraphOption: TypeAlias = str | Callable[[Solution], Any]  # a kind's name, or a user's function
 
@@ -124,8 +132,10 @@ def neighbors_cosine(solution: Solution) -> Data:
 
 def _dense(parts: Ingredients, *, squared: bool) -> Graph:
     graph = _similarity(parts, _directions, abs)(slice(None), slice(None))
-    graph = with_diagonal(sharpen(graph, 2), 0)
+    graph *= graph  # in place, since the graph is large
+    graph *= graph
     graph *= graph > _FAINT**3  # also keeps slow subnormal numbers out of what follows
+    graph = overwritten(graph, np.diag_indices(len(graph)), 0)
     return graph * graph if squared else graph
 
 

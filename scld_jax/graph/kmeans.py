@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Same, Scalar, as_float, squared_lengths, unit_rows
-from scld_jax.support.backend import each, first_copies, keep_rows, namespace, repeat
+from scld_jax.support.backend import each, first_copies, keep_rows, namespace, overwritten, repeat
 from scld_jax.support.labels import renumber, shared_by_copies
 from scld_jax.support.loop import iterate
 from scld_jax.support.process import standard_promotion
@@ -104,13 +104,13 @@ def from_pivots(
     count = k if count is None else count
 
     def add_pivot(index: Scalar, state: tuple[Data, ...]) -> tuple[Data, ...]:
-        picks, unexplained, rest = state
+        picks, unexplained, axes = state
         pick = xp.argmax(unexplained)
-        axis = unit_rows((rest @ vectors[pick])[None])[0]
-        picks = xp.where(xp.arange(k) == index, pick, picks)
-        return picks, unexplained - (vectors @ axis) ** 2, rest - xp.outer(axis, axis)
+        axis = unit_rows(vectors[pick] - (axes @ vectors[pick]) @ axes)
+        unexplained -= (vectors @ axis) ** 2
+        return overwritten(picks, index, pick), unexplained, overwritten(axes, index, axis)
 
-    start = (xp.zeros(k, int), squared_lengths(vectors), xp.eye(k, dtype=vectors.dtype))
+    start = (xp.zeros(k, int), squared_lengths(vectors), xp.zeros((k, k), vectors.dtype))
     rows, weights = unit_rows(vectors), mask.astype(vectors.dtype)
     centres = rows[repeat(k, add_pivot, start)[0]]  # type: ignore[arg-type]
     labels, _ = _lloyd(rows, weights, xp.arange(k) < count, centres, _MAX_ITER_FROM_PIVOTS)
@@ -120,8 +120,11 @@ def from_pivots(
 def _distances(centres: Float[Data, "k d"], X: Float[Data, "n d"]) -> Float[Data, "k n"]:
     """Squared. Those within rounding of 0 are 0, so that rounding never tells copies apart."""
     squares = squared_lengths(centres)[:, None] + squared_lengths(X)[None, :]
-    distances = squares - 2 * centres @ X.T
-    return distances * (distances > 8 * np.finfo(X.dtype).eps * squares)
+    distances = (-2 * centres) @ X.T
+    distances += squares
+    squares *= 8 * np.finfo(X.dtype).eps
+    distances *= distances > squares
+    return distances
 
 
 def _seed(

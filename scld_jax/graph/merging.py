@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.graph.sparse import Graph, degrees
 from scld_jax.support.arrays import Data, Scalar, divide
-from scld_jax.support.backend import namespace, repeat
+from scld_jax.support.backend import namespace, overwritten, repeat
 from scld_jax.support.labels import memberships, renumber
 from scld_jax.support.loop import iterate
 
@@ -28,20 +28,28 @@ def merged(between: Float[Data, "m m"], labels: Int[Data, "n"], n_clusters: int)
     xp, m = namespace(between), len(between)
     pieces = xp.arange(m)
 
-    def join(_: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
-        weights, owners = state
-        sizes, alive = weights.sum(axis=1), owners == pieces
+    def strength(weights: Data, both_sizes: Data, possible: Data) -> Data:
         # Empty pieces go first. The small constant joins the smallest of those with no links.
-        both = xp.outer(sizes, sizes)
-        strength = xp.where(both > 0, divide(weights + 1e-12, both), np.inf)
-        pairs = alive[:, None] & alive[None, :] & (pieces[:, None] < pieces[None, :])
-        kept, gone = xp.divmod(xp.argmax(xp.where(pairs, strength, -1)), m)
-        move = (pieces == kept).astype(weights.dtype) - (pieces == gone).astype(weights.dtype)
-        rows = weights + xp.outer(move, weights[gone])
-        return rows + xp.outer(rows[:, gone], move), xp.where(owners == gone, kept, owners)
+        ratio = xp.where(both_sizes > 0, divide(weights + 1e-12, both_sizes), np.inf)
+        return xp.where(possible, ratio, -1)
 
-    owners = repeat(m - n_clusters, join, (between, pieces))[1]
+    def join(_: Scalar, state: tuple[Data, ...]) -> tuple[Data, ...]:
+        weights, strengths, sizes, owners = state
+        kept, gone = xp.divmod(xp.argmax(strengths), m)
+        row, size = weights[kept] + weights[gone], sizes[kept] + sizes[gone]
+        owners = xp.where(owners == gone, kept, owners)
+        anew = strength(row, size * sizes, (owners == pieces) & (pieces != kept))
+        strengths = _with_cross(_with_cross(strengths, gone, -1), kept, anew)
+        return _with_cross(weights, kept, row), strengths, overwritten(sizes, kept, size), owners
+
+    sizes = between.sum(axis=1)
+    strengths = strength(between, xp.outer(sizes, sizes), pieces[:, None] < pieces[None, :])
+    owners = repeat(m - n_clusters, join, (between.copy(), strengths, sizes, pieces))[-1]
     return renumber(xp.where(labels < 0, -1, owners[labels]), m)
+
+
+def _with_cross(matrix: Float[Data, "m m"], index: Scalar, line: Data | int) -> Float[Data, "m m"]:
+    return overwritten(overwritten(matrix, index, line), (slice(None), index), line)
 
 
 def polished(graph: Graph, labels: Int[Data, "n"], n_clusters: int, rounds: int) -> Int[Data, "n"]:

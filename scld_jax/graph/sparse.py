@@ -61,7 +61,9 @@ def scaled(graph: Graph, scale: Float[Data, "n"]) -> Any:
     """diag(scale) · graph · diag(scale)."""
     if isinstance(graph, Neighbors):
         return Neighbors(graph.indices, graph.weights * scale[:, None] * scale[graph.indices])
-    return graph * scale[:, None] * scale[None, :]
+    by_rows = graph * scale[:, None]
+    by_rows *= scale[None, :]
+    return by_rows
 
 
 def balanced(graph: Neighbors) -> Neighbors:

@@ -6,7 +6,7 @@ compilation.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from hashlib import blake2b
 from typing import Any, TypeAlias, TypeVar
 
@@ -19,11 +19,16 @@ State = TypeVar("State")
 Map: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 _BUCKET = 512
+_NARROW = 8  # columns; products with no more do not repay adding up a sparse matrix
 
 
 def namespace(*values: Any) -> Any:
     """`jax.numpy` if any array in the values is JAX's, else `numpy`."""
-    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values)) else np
+    for value in values:
+        leaves = () if type(value) is np.ndarray else jax.tree.leaves(value)  # the usual case
+        if any(isinstance(leaf, jax.Array) for leaf in leaves):
+            return jnp
+    return np
 
 
 def repeat(count: Any, step: Callable[[Any, State], State], state: State) -> State:
@@ -148,6 +153,14 @@ def first_columns(matrix: Any, count: Any) -> Any:
     return jnp.where(jnp.arange(matrix.shape[1])[None, :] < count, matrix, 0)
 
 
+def overwritten(array: Any, index: Any, values: Any) -> Any:
+    """The array with `values` at the `index`. NumPy makes no copy, so give up the old array."""
+    if namespace(array) is jnp:
+        return array.at[index].set(values)
+    array[index] = values
+    return array
+
+
 def tally(values: Any, length: int) -> Any:
     """How often each whole number below `length` occurs."""
     if namespace(values) is jnp:
@@ -198,12 +211,20 @@ def link_products(indices: Any, weights: Any, columns: int) -> tuple[Callable, C
 
 
 def symmetric_product(indices: Any, weights: Any) -> Callable:
-    """Multiplication by a square `link_matrix` plus its transpose, prepared for many uses."""
-    if namespace(indices, weights) is np:
-        half = link_matrix(indices, weights, len(indices))
-        return (half + half.T).__matmul__
+    """Multiplication by a square `link_matrix` plus its transpose."""
     forward, backward = link_products(indices, weights, len(indices))
-    return lambda block: forward(block) + backward(block)
+
+    @cache
+    def whole() -> scipy.sparse.csr_array:
+        half = link_matrix(indices, weights, len(indices))
+        return half + half.T
+
+    def product(block: Any) -> Any:
+        if namespace(indices, weights) is np and block.shape[1] > _NARROW:
+            return whole() @ block
+        return forward(block) + backward(block)
+
+    return product
 
 
 def nearest_places(P: Any, count: int, mask: Any) -> tuple[Any, Any]:
