@@ -42,7 +42,7 @@ def top_eigenpairs(matrix: Graph, slots: int, accuracy: Accuracy, sure: bool = T
         values, vectors = symmetric_eigenpairs(dense)
         return values[:slots], vectors[:, :slots]
 
-    if n <= (10 if sure else 3) * width:
+    if n <= (10 if sure else 2) * width:
         return directly(matrix if hasattr(matrix, "mT") else matrix @ xp.eye(n, dtype=dtype))
     floor = 100 * np.finfo(dtype).eps
 

@@ -14,6 +14,7 @@ from scld_jax.support.labels import memberships, renumber
 from scld_jax.support.loop import iterate
 
 _WALK = 3  # steps
+_SETTLED = 500  # once only one point in this many moves; a few swing to and fro for ever
 
 
 def links(graph: Graph, labels: Int[Data, "n"], slots: int) -> Float[Data, "slots slots"]:
@@ -66,4 +67,5 @@ def polished(graph: Graph, labels: Int[Data, "n"], n_clusters: int, rounds: int)
         new = xp.where(emptied.any(), old, new)
         return new, xp.sum(new != old)
 
-    return renumber(iterate(step, labels, tol=0, max_iter=rounds)[0], n_clusters)
+    few = xp.sum(labels >= 0) // _SETTLED
+    return renumber(iterate(step, labels, tol=few, max_iter=rounds)[0], n_clusters)

@@ -16,7 +16,6 @@ class Candidate(NamedTuple):
     dimensions: float  # per cluster, that Z keeps; this sets ρ
     reach: int = 0
     may_stand_alone: bool = True
-    laid_out: bool = False  # k-means on its layout is one more cut
 
 
 def candidates(
@@ -31,7 +30,7 @@ def candidates(
         plain, placed = _plain(graph, method), _placed(graph, extent, method)
         tried = plain + placed
         if reach:
-            tried = [one._replace(reach=reach, laid_out=False) for one in placed or plain]
+            tried = [one._replace(reach=reach) for one in placed or plain]
         if graph == "windows" and not one_rho:
             tried += [one for kind in _BESIDE_WINDOWS for one in _plain(kind, method)]
         if one_rho:  # the last of each reach stands for it
@@ -57,14 +56,10 @@ def _plain(graph: GraphOption, method: Method) -> list[Candidate]:
         "epipolar": method.epipolar_dimensions,
         "local": (),
     }.get(name_of(graph), _LADDER)
-    # A layout costs more than a graph's other cuts together, and among voters one is enough.
-    chosen = {"centred": ladder[-1:], "windows": ladder}.get(name_of(graph), ())
-    laid_out = chosen if method.layout_rounds else ()
-    return [Candidate(graph, dimensions, laid_out=dimensions in laid_out) for dimensions in ladder]
+    return [Candidate(graph, dimensions) for dimensions in ladder]
 
 
 def _placed(graph: GraphOption, reach: int, method: Method) -> list[Candidate]:
-    """None is laid out: positions make long chains of points, which a layout tears anywhere."""
     ladder, multiples = {
         "centred": (method.placed_dimensions, method.reaches),
         "local": ((method.model_dimensions,), method.reaches),

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
 
 from scld_jax.graph.eigen import Accuracy
-from scld_jax.graph.kinds import GraphOption, kind_of
+from scld_jax.graph.kinds import kind_of
 from scld_jax.graph.kmeans import best_of_restarts, from_pivots, seeding_draws
 from scld_jax.graph.layout import layout
 from scld_jax.graph.merging import links, merged, polished
@@ -15,7 +15,7 @@ from scld_jax.graph.sparse import Graph, Neighbors, balanced
 from scld_jax.method import Method
 from scld_jax.selection.candidates import Candidate
 from scld_jax.support.arrays import Data, Mask, Scalar
-from scld_jax.support.backend import branch, each, first_columns, may_hold, namespace
+from scld_jax.support.backend import each, first_columns, namespace
 
 _DENSE_ANGLE, SPARSE_ANGLE = 0.02, 0.15  # candidates need fewer digits than the paper's result
 _RESTARTS = 3  # of k-means on a layout
@@ -29,23 +29,29 @@ class Cuts(NamedTuple):
 
 
 def count_of_cuts(candidate: Candidate, method: Method) -> int:
-    return len(method.pieces) + candidate.laid_out if kind_of(candidate.graph).sparse else 1
+    if not kind_of(candidate.graph).sparse:
+        return 1
+    return len(method.pieces) + _is_laid_out(candidate, method)
+
+
+def _is_laid_out(candidate: Candidate, method: Method) -> bool:
+    """Positions make long chains of points, which a layout would tear anywhere."""
+    return bool(method.layout_rounds) and not candidate.reach and candidate.graph != "epipolar"
 
 
 def cuts_of(
     key: PRNGKeyArray | None,
     matrix: Graph,
-    graph: GraphOption,
-    laid_out: Scalar,
+    candidate: Candidate,
     k: int,
     real: Mask,
     method: Method,
 ) -> Cuts:
     """A dense graph has one cut, NCut's. Only the paper's needs the `key`."""
     if isinstance(matrix, Neighbors):
-        return _of_neighbors(matrix, laid_out, k, real, method)
+        return _of_neighbors(matrix, _is_laid_out(candidate, method), k, real, method)
     slots = min(k + 1, len(real))
-    if graph == "paper":
+    if candidate.graph == "paper":
         assert key is not None
         values, vectors = embed(matrix, slots, Accuracy(k, values=k + 1, lowest=0))
         labels = cut(seeding_draws(key, k, 10), vectors[:, :k], k, real)
@@ -58,7 +64,7 @@ def cuts_of(
     return Cuts(labels[None], finer, values)
 
 
-def _of_neighbors(graph: Neighbors, laid_out: Scalar, k: int, real: Mask, method: Method) -> Cuts:
+def _of_neighbors(graph: Neighbors, laid_out: bool, k: int, real: Mask, method: Method) -> Cuts:
     """NCut into each number of pieces, merged down to k; and k-means on any layout."""
     xp, n = namespace(graph), len(real)
     counts = [max(min(int(share * k) + 2 * (share > 1), n // 3), k) for share in method.pieces]
@@ -78,7 +84,7 @@ def _of_neighbors(graph: Neighbors, laid_out: Scalar, k: int, real: Mask, method
         return best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)
 
     rough = each(in_pieces, xp.asarray(counts))
-    if method.layout_rounds and may_hold(laid_out):
-        rough = xp.vstack([rough, branch(laid_out, by_layout, lambda: rough[0])])
+    if laid_out:
+        rough = xp.vstack([rough, by_layout()])
     partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
     return Cuts(partitions, partitions[0], values[: k + 1])

@@ -70,8 +70,7 @@ def search(
     cases, centred = zip(*map(_case_of, tried), strict=True)
     counts = [count_of_cuts(one, method) for one in tried]
     cut_one = partial(_cut, key, source, k, max(counts), everyone)
-    flags = xp.asarray(centred), xp.asarray([one.laid_out for one in tried])
-    cuts, graphs = each_case(cut_one, cases, (rhos[: len(tried)], *flags), map_jobs)
+    cuts, graphs = each_case(cut_one, cases, (rhos[: len(tried)], xp.asarray(centred)), map_jobs)
     owners = np.repeat(np.arange(len(tried)), counts)
     partitions = cuts.partitions[owners, np.concatenate([np.arange(count) for count in counts])]
     found = each(assessor.assess, partitions, map_jobs=map_jobs)
@@ -134,9 +133,9 @@ def _use_of_positions(
 
 
 def _case_of(candidate: Candidate) -> tuple[Candidate, bool]:
-    """Graphs that differ only in ρ, centring or layout share one case, which is traced once."""
+    """Graphs that differ only in ρ or centring share one case, which is traced once."""
     if candidate.graph == "centred" and not candidate.reach:
-        return candidate._replace(graph="neighbors", dimensions=0, laid_out=False), True
+        return candidate._replace(graph="neighbors", dimensions=0), True
     return candidate._replace(dimensions=0), False
 
 
@@ -147,16 +146,14 @@ def _cut(
     most_cuts: int,
     everyone: bool,
     case: Candidate,
-    setting: tuple[Scalar, Scalar, Scalar],
+    setting: tuple[Scalar, Scalar],
 ) -> tuple[Cuts, Graph]:
     """One graph's cuts, repeated up to the same number as every other's."""
     graph, reach, method, real = case.graph, case.reach, source.method, source.real
     members = rows_in(graph, len(real), everyone, method)
-    rho, centred, laid_out = setting
+    rho, centred = setting
     matrix = source.graph(graph, rho, k, members, reach, centred)
-    # Only in the shared case does the layout vary. The others need not compile one to skip it.
-    laid_out = laid_out if graph == "neighbors" and not reach else case.laid_out
-    partitions, finer, values = cuts_of(key, matrix, graph, laid_out, k, real[members], method)
+    partitions, finer, values = cuts_of(key, matrix, case, k, real[members], method)
     ways, on_all = np.arange(most_cuts) % len(partitions), partial(on_all_rows, members, len(real))
     return Cuts(on_all(partitions[ways]), on_all(finer), values), matrix
 

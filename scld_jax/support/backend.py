@@ -100,11 +100,6 @@ def branch(condition: Any, if_true: Callable[[], State], if_false: Callable[[], 
     return if_true() if condition else if_false()
 
 
-def may_hold(condition: Any) -> bool:
-    """False only if the condition is known not to hold, which a traced one never is."""
-    return namespace(condition) is jnp or bool(condition)
-
-
 def replaced_if(condition: Any, compute: Callable[[Any], State], given: Any, old: State) -> State:
     """`compute(given)` if a rare condition holds, else `old`."""
     if namespace(condition) is np:
