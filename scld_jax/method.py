@@ -91,10 +91,10 @@ class Method:
 
     pieces: tuple[float, ...] = (1, 1.5, 2.2)
     polishing_rounds: int = 8
-    layout_rounds: int = 80
+    layout_rounds: int = 32
     layout_links: float = 1.8
     layout_dimensions: int = 8
-    layout_rivals: int = 96
+    layout_rivals: int = 64
     repulsion: float = 3
 
     model_dimensions: float = 3

@@ -4,8 +4,6 @@ Links pull their ends together, and all points push each other apart, both with 
 with distance. Unlike eigenvectors, that gives small knots of points no axis of their own.
 """
 
-from typing import Any
-
 import numpy as np
 from jaxtyping import Float
 
@@ -15,28 +13,27 @@ from scld_jax.support.arrays import Data, Mask, Scalar, divide, squared_lengths,
 from scld_jax.support.backend import keep_rows, namespace, repeat
 
 _MOMENTUM = 0.8
+_PACE = 1.7  # at first, and half that in the end; the pull would overshoot beyond 1 + momentum
 _RADIUS = 3  # of the start; forces fade from a distance of 1
 _CORE = 0.55  # keeps the push between close points finite
 _STEPS = 4  # between two updates of the links' pull, which changes slowly
 
 
 def layout(
-    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask, rounds: Any, method: Method
+    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask, method: Method
 ) -> Float[Data, "n dimensions"]:
-    """Coordinates for the `real` points, starting from the graph's top eigen`vectors`.
-
-    `rounds` may be traced, and is at most the method's.
-    """
+    """Coordinates for the `real` points, starting from the graph's top eigen`vectors`."""
     xp, rng, count = namespace(graph), np.random.default_rng(0), real.sum().astype(np.float32)
     mixing = rng.standard_normal((vectors.shape[1], method.layout_dimensions), np.float32)
     draws = rng.random((method.layout_rounds, method.layout_rivals), np.float32)
     rivals = xp.argsort(~real, stable=True)[(draws * count).astype(np.int32)]
-    blocks = xp.minimum(rounds, method.layout_rounds) // _STEPS
+    blocks = method.layout_rounds // _STEPS
     inverse = divide(1, degrees(graph))[:, None]
 
     def advance(block: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
         springs = _springs(graph, state[0])
-        weights, pace = degrees(springs)[:, None], xp.asarray(1 - 0.9 * block / blocks, np.float32)
+        weights = degrees(springs)[:, None]
+        pace = xp.asarray(_PACE * (1 - 0.5 * block / blocks), np.float32)
 
         def move(step: Scalar, now: tuple[Data, Data]) -> tuple[Data, Data]:
             Y, velocity = now
@@ -50,13 +47,17 @@ def layout(
     mixed = unit_rows(vectors) @ mixing
     centred = keep_rows(mixed - divide(mixed.sum(axis=0, keepdims=True), count), real)
     start = divide(_RADIUS * centred, divide(squared_lengths(centred).sum(), count) ** 0.5)
-    return repeat(blocks.astype(np.int32), advance, (start, 0 * start))[0]
+    return repeat(blocks, advance, (start, 0 * start))[0]
 
 
 def _springs(graph: Neighbors, Y: Float[Data, "n d"]) -> Neighbors:
     """The graph, with each link weakened by 1 + its squared length."""
-    ends = namespace(Y).take(Y, graph.indices, axis=0)
-    return Neighbors(graph.indices, graph.weights / (1 + squared_lengths(ends - Y[:, None, :])))
+    xp = namespace(Y)
+    offsets = xp.take(Y, graph.indices.T, axis=0)  # (q, n, d), so that Y is subtracted in long runs
+    offsets -= Y[None]
+    offsets *= offsets
+    squares = offsets @ xp.ones(Y.shape[1], Y.dtype)
+    return Neighbors(graph.indices, graph.weights / (1 + squares.T))
 
 
 def _push(Y: Float[Data, "n d"], rivals: Float[Data, "m d"]) -> Float[Data, "n d"]:
@@ -65,5 +66,7 @@ def _push(Y: Float[Data, "n d"], rivals: Float[Data, "m d"]) -> Float[Data, "n d
     left = xp.concatenate([Y, ones[: len(Y)], squared_lengths(Y)[:, None]], axis=1)
     ends = [squared_lengths(rivals)[:, None] + _CORE, ones[: len(rivals)]]
     right = xp.concatenate([-2 * rivals, *ends], axis=1)
-    sums = xp.reciprocal(xp.square(left @ right.T)) @ right / len(rivals)
+    spans = left @ right.T
+    spans *= spans
+    sums = (1 / spans) @ (right / len(rivals))
     return sums[:, -1:] * Y + sums[:, :-2] / 2

@@ -19,7 +19,6 @@ from scld_jax.support.backend import each, first_columns, namespace
 
 _DENSE_ANGLE, SPARSE_ANGLE = 0.02, 0.15  # candidates need fewer digits than the paper's result
 _RESTARTS = 3  # of k-means on a layout
-_LEAST_ROUNDS, _POINTS_A_ROUND = 16, 8  # a small graph's layout settles sooner
 
 
 class Cuts(NamedTuple):
@@ -78,9 +77,8 @@ def _of_neighbors(graph: Neighbors, laid_out: bool, k: int, real: Mask, method: 
 
     def by_layout() -> Data:
         draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
-        rounds = _LEAST_ROUNDS + real.sum() // _POINTS_A_ROUND
         fuller = balanced(graph.fuller) if graph.fuller else graph
-        points = layout(fuller, vectors[:, : max(k, 5)], real, rounds, method)
+        points = layout(fuller, vectors[:, : max(k, 5)], real, method)
         return best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)
 
     rough = each(in_pieces, xp.asarray(counts))

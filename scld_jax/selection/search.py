@@ -95,7 +95,7 @@ def search(
     labels = branch(
         alone,
         lambda: assessor.extended(proposals.labels[leader]),
-        lambda: vote(partitions, votes, k),
+        lambda: vote(partitions, votes, k, map_jobs),
     )
 
     margins = assessor.whole.assess(labels, k).margins

@@ -6,14 +6,16 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.support.arrays import Data, Scalar, divide, inverse_sqrt, squared_lengths
-from scld_jax.support.backend import each, link_products, namespace
+from scld_jax.support.backend import Map, each, link_products, namespace
 from scld_jax.support.labels import cluster_columns, contingency, memberships
 from scld_jax.support.loop import iterate
 
 _MAX_ROUNDS = 10
 
 
-def vote(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Int[Data, "n"]:
+def vote(
+    partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int, map_jobs: Map = map
+) -> Int[Data, "n"]:
     """The partition that is nearest to all of them, weighted by their `votes`.
 
     It is k-means on the rows of H, which has a column of unit length for each cluster of each
@@ -38,7 +40,7 @@ def vote(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Int[D
         start = voter[0], xp.asarray(-np.inf, np.float32)
         return iterate(step, start, tol=0, max_iter=xp.where(voter[1] > 0, _MAX_ROUNDS, 0))[0]
 
-    found, tightness = each(settled, (partitions, votes))
+    found, tightness = each(settled, (partitions, votes), map_jobs=map_jobs)
     return found[xp.argmax(tightness)]
 
 
