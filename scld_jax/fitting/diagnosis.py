@@ -8,7 +8,7 @@ from scld_jax.graph.sparse import degrees
 from scld_jax.selection.candidates import Candidate
 from scld_jax.selection.count import gaps
 from scld_jax.selection.search import Result
-from scld_jax.selection.source import Source
+from scld_jax.selection.source import Source, graph_width
 
 _DISCONNECTED = 1e-6  # a Laplacian eigenvalue this small is a separate piece
 _REASSURING_GAP, _GAP_FLOOR = np.log(2), 0.02
@@ -49,7 +49,7 @@ def partition_doubt(
         )
     if 1 - values[k - 1] < _DISCONNECTED or result.margins.mean() > _CLEAR_MARGIN or chosen.reach:
         return None
-    width = None if chosen.graph == "paper" else source.graph_width(k)
+    width = None if chosen.graph == "paper" else graph_width(source.method, k)
     graph = source.shuffled(width).graph(chosen.graph, rho, k, held)
     by_chance, _ = embed(graph, k, Accuracy(0, values=k), sure=False)
     if np.mean(1 - values[1:k]) > _CHANCE_SHARE * np.mean(1 - by_chance[1:]):

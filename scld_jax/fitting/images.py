@@ -32,9 +32,10 @@ class Scattering(NamedTuple):
             scaled = np.nan_to_num(divide(images, peaks)).astype(np.float32)
             found = scattering(np.resize(scaled, (_BLOCK, *scaled.shape[1:])), scales=scales)
             flat = np.asarray(found).reshape(_BLOCK, -1)[: len(rows)] * (peaks > 0).reshape(-1, 1)
-            return np.sign(flat) * np.sqrt(np.abs(flat), dtype=float)
+            return np.sign(flat) * np.sqrt(np.abs(flat))
 
-        return np.vstack([one_block(0), *jobs(one_block, range(_BLOCK, X.shape[0], _BLOCK))])
+        first = one_block(0)  # alone, since it compiles
+        return np.vstack([first, *jobs(one_block, range(_BLOCK, X.shape[0], _BLOCK))], dtype=float)
 
 
 def checked_shape(shape: Any, n_features: int) -> tuple[int, int, int]:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import scipy.sparse
 from jaxtyping import Float, Int
 
 from scld_jax.fitting import neighborhoods
@@ -17,16 +16,15 @@ from scld_jax.fitting.predictor import ViewModel
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.views import FALLBACK, Batch, View, table_of, views_for
 from scld_jax.selection.factoring import Factored, factored
-from scld_jax.selection.source import Source
+from scld_jax.selection.source import Source, graph_width
 from scld_jax.selection.weights import by_margin, by_structure
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.spectrum import Spectrum, leading_spectrum, spectrum_of
-from scld_jax.support.arrays import Matrix, dense, divide
+from scld_jax.support.arrays import Matrix, divide
 from scld_jax.support.process import all_blas_threads
 
-_FULL_UP_TO = 3072  # with more points and more features than this, only the top is factored
+_FULL_UP_TO = 3072  # with more points and features, a graph may get fewer axes than it asks for
 _THREADED_FROM = 700
-_FAIRLY_FULL = 0.05  # from this share of entries, a dense product is the quicker
 _TOP, TOP_PER_CLUSTER = 256, 8
 
 
@@ -76,15 +74,19 @@ class Spectra(NamedTuple):
 
     def models(self, labels: Int[np.ndarray, "m"], k: int, jobs: Jobs) -> list[ViewModel]:
         """A classifier for each view, in the space where the search for k clusters scored them."""
-        found, source = [], self.source
-        for view, scales in enumerate(source.model_scales(k)):
-            kept = np.asarray(scales[: int(np.count_nonzero(scales)) or 1])
+        source, all_scales = self.source, self.source.model_scales(k)
+
+        def one(view: int) -> ViewModel:
+            kept = np.asarray(all_scales[view][: int(np.count_nonzero(all_scales[view])) or 1])
             rows = source.spectra[view].vectors[self.members.rows, : len(kept)] * kept
-            whitening = self.projection(view, len(kept)) * kept
+            whitening = self.projection(view, len(kept))
+            whitening *= kept
             blank = Classifier.unfitted(self.data.frames[view], whitening)
-            classifier = blank.fitted(np.asarray(rows), labels, source.method.ridge, jobs)
-            found.append(ViewModel(self.views[view], float(source.weights[view]), classifier))
-        return found
+            inner = jobs if len(all_scales) == 1 else Jobs()
+            classifier = blank.fitted(np.asarray(rows), labels, source.method.ridge, inner)
+            return ViewModel(self.views[view], float(source.weights[view]), classifier)
+
+        return jobs(one, range(len(all_scales)))
 
 
 def spectra_of(sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
@@ -151,12 +153,12 @@ def _span(data: Factored) -> int:
 
 
 def _spectrum(points: Matrix, settings: Settings, jobs: Jobs) -> Spectrum:
-    top = max(_TOP, TOP_PER_CLUSTER * (settings.n_clusters or settings.max_clusters))
-    if min(points.shape) > max(_FULL_UP_TO, 4 * top) and not settings.is_paper:
+    k, short = settings.n_clusters or settings.max_clusters, min(points.shape)
+    top = max(_TOP, TOP_PER_CLUSTER * k)
+    is_enough = top >= graph_width(settings.method, k) or short > _FULL_UP_TO
+    if is_enough and short > 4 * top and not settings.is_paper:
         return leading_spectrum(points, top, jobs.__call__)
-    if scipy.sparse.issparse(points) and points.size > _FAIRLY_FULL * np.prod(points.shape):
-        points = dense(points)
-    threads = all_blas_threads if min(points.shape) > _THREADED_FROM else contextlib.nullcontext
+    threads = all_blas_threads if short > _THREADED_FROM else contextlib.nullcontext
     with threads(), np.errstate(over="ignore", invalid="ignore"):
         spectrum = spectrum_of(points)
     if not spectrum.finite:
@@ -182,7 +184,7 @@ def placed(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Job
     """With the landmarks' neighbourhoods among all the points, if those have positions."""
     if sample.tree is None:
         return found
-    project = found.projector(found.source.graph_width(k), settings.affine)
+    project = found.projector(graph_width(found.source.method, k), settings.affine)
 
     def vectors_of(some: np.ndarray) -> list[np.ndarray]:
         return project(sample.rows.batch(some), jobs)

@@ -11,7 +11,7 @@ from scld_jax.graph.merging import links, merged
 from scld_jax.graph.ncut import embed
 from scld_jax.method import Method
 from scld_jax.selection.cuts import SPARSE_ANGLE
-from scld_jax.selection.source import Source, sampled_rows
+from scld_jax.selection.source import Source, graph_width, sampled_rows
 from scld_jax.support.arrays import Data
 from scld_jax.support.labels import memberships
 
@@ -34,7 +34,7 @@ def evidence(source: Source, most: int) -> dict[str, np.ndarray]:
     if source.of_tracks:  # modularity would split a background by its tracks' lifetimes
         source = source._replace(method=dataclasses.replace(source.method, clear_gap=0))
     method, table = source.method, _table(source, most)
-    chance = _table(source.shuffled(source.graph_width(1)), most)
+    chance = _table(source.shuffled(graph_width(source.method, 1)), most)
     scores = _score(table["modularity"], table["gap"], method)
     # A gap that survives the shuffling comes from the points' spread, not from clusters.
     by_chance = _score(chance["modularity"], np.minimum(chance["gap"], table["gap"]), method).max()

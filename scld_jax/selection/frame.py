@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from scld_jax.support.arrays import Data, Mask, squared_lengths, unit_rows
-from scld_jax.support.backend import keep_rows, namespace
+from scld_jax.support.arrays import Data, Mask, inverse_sqrt, squared_lengths
+from scld_jax.support.backend import keep_rows, namespace, overwritten
 
 
 class Frame(NamedTuple):
@@ -38,6 +38,8 @@ class Frame(NamedTuple):
 
     def directions(self, X: Any) -> Any:
         """Dropping the last digits gives the same bits, and so the same labels, in any units."""
-        points = unit_rows(self.lift(X))
-        points = points.tocsr() if hasattr(points, "tocsr") else points
-        return points.astype(np.float32).astype(X.dtype)
+        points = self.lift(X)
+        points *= inverse_sqrt(squared_lengths(points))[:, None]  # in place, since X may be large
+        if hasattr(points, "tocsr"):
+            return points.tocsr().astype(np.float32).astype(X.dtype)
+        return overwritten(points, ..., points.astype(np.float32))

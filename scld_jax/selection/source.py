@@ -85,7 +85,7 @@ class Source(NamedTuple):
 
     def solutions(self, rho: Scalar, k: int, reach: int = 0) -> list[Solution]:
         """Z in each view. With a `reach`, of the points averaged by position."""
-        width = self.graph_width(k)
+        width = graph_width(self.method, k)
         views = [one.vectors[:, :width].astype(np.float32, copy=False) for one in self.spectra]
         if self.places and reach:
             views = [keep_rows(view, self.real) for view in self.places.averaged(views, reach)]
@@ -98,13 +98,10 @@ class Source(NamedTuple):
         products = self.products.shuffled(width) if self.products else None
         return self._replace(spectra=spectra, products=products)
 
-    def graph_width(self, k: int) -> int:
-        return self.method.width * self._room_for(k)
-
     def model_scales(self, k: int) -> list[Float[Data, "_"]]:
         """√z for each view's top eigenvectors: what takes their rows to the cluster model's."""
         rho = self.rho_at((self.method.model_dimensions,), k)[0]
-        width = min(int(self.method.most_dimensions * self._room_for(k)), WIDEST_MODEL)
+        width = min(int(self.method.most_dimensions * _room_for(self.method, k)), WIDEST_MODEL)
         return [gains**0.5 for gains in self.gains(rho, k, width)]
 
     def model_rows(self, k: int) -> list[Float[Data, "n _"]]:
@@ -112,10 +109,6 @@ class Source(NamedTuple):
             unit_rows(spectrum.vectors[:, : len(scales)] * scales[None, :]).astype(np.float32)
             for spectrum, scales in zip(self.spectra, self.model_scales(k), strict=True)
         ]
-
-    def _room_for(self, k: int) -> int:
-        """Few clusters may each need many dimensions, and are cheap to give them."""
-        return max(k, self.method.typical_count)
 
     def _traces(self, spectrum: Spectrum, k: int) -> tuple[Scalar, Scalar]:
         """tr Z at level 0, one dimension per cluster, and at level 1, the most.
@@ -143,6 +136,16 @@ class Source(NamedTuple):
         )
         values = solution.values[: len(spectrum.values)]
         return solution._replace(left=spectrum.vectors, values=values)
+
+
+def graph_width(method: Method, k: int) -> int:
+    """How many eigenvectors go into a graph."""
+    return method.width * _room_for(method, k)
+
+
+def _room_for(method: Method, k: int) -> int:
+    """Few clusters may each need many dimensions, and are cheap to give them."""
+    return max(k, method.typical_count)
 
 
 def _shuffled(spectrum: Spectrum, width: int | None, seed: int) -> Spectrum:

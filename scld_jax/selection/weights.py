@@ -11,7 +11,7 @@ from scld_jax.graph.ncut import embed
 from scld_jax.selection.candidates import candidates
 from scld_jax.selection.cuts import SPARSE_ANGLE
 from scld_jax.selection.search import search
-from scld_jax.selection.source import Source, sampled_rows
+from scld_jax.selection.source import Source, graph_width, sampled_rows
 from scld_jax.support.arrays import Data, divide
 from scld_jax.support.backend import Map, namespace
 
@@ -34,7 +34,7 @@ def by_structure(source: Source, k: int, map_jobs: Map = map) -> Float[Data, "vi
         return xp.mean(1 - values[1:])
 
     def evidence(view: Source) -> Data:
-        lead = 1 - divide(cut_of(view), cut_of(view.shuffled(view.graph_width(parts))))
+        lead = 1 - divide(cut_of(view), cut_of(view.shuffled(graph_width(view.method, parts))))
         (solution,) = view.solutions(view.rho_at((1,), parts)[0], parts)
         return xp.stack([lead, neighbors_cosine(solution)])
 

@@ -11,8 +11,9 @@ from scld_jax.support.arrays import Data, Mask, Same, Scalar, inverse_sqrt, squa
 from scld_jax.support.backend import eigh, keep_rows, namespace
 
 _ROUNDING = 16  # LAPACK's error on a zero value, in epsilons of the largest
+_FAIRLY_FULL = 0.05  # from this share of entries, a dense product is the quicker
 _POWER_STEPS = 4
-_STRIP = 32  # columns of a product that stay in cache together
+_SPARSE_STRIP, _DENSE_STRIP = 32, 128  # columns of a product that stay in cache together
 
 
 class Spectrum(NamedTuple):
@@ -47,7 +48,7 @@ def spectrum_of(X: Any, mask: Mask | None = None, is_gram: bool = False) -> Spec
     X holds points, and may be a SciPy sparse array; with `is_gram`, it is their Gram matrix.
     """
     xp, (n, d) = namespace(X, mask), X.shape
-    X = keep_rows(X, mask)
+    X = keep_rows(X.toarray() if getattr(X, "nnz", 0) > _FAIRLY_FULL * n * d else X, mask)
     by_svd = X.dtype == np.float32 and not is_gram
     if by_svd:
         # Forming the Gram matrix is faster, but it squares the condition number, and float32
@@ -76,10 +77,10 @@ def leading_spectrum(X: Any, rank: int, map_jobs: Callable[..., Any] = map) -> S
     """The top `rank` eigenpairs, approximately, from a few products with X. NumPy or SciPy only."""
     from scipy.linalg import lu
 
-    single = X.astype(np.float32)
+    single, width = X.astype(np.float32), _SPARSE_STRIP if hasattr(X, "nnz") else _DENSE_STRIP
 
     def times(matrix: Any, block: np.ndarray) -> np.ndarray:
-        strips = np.array_split(block, -(-rank // _STRIP), axis=1)
+        strips = np.array_split(block, -(-rank // width), axis=1)
         return np.hstack(list(map_jobs(lambda strip: matrix @ np.ascontiguousarray(strip), strips)))
 
     basis = np.random.default_rng(0).standard_normal((X.shape[0], rank), np.float32)
