@@ -35,7 +35,7 @@ def count_of_cuts(candidate: Candidate, method: Method) -> int:
 
 def _is_laid_out(candidate: Candidate, method: Method) -> bool:
     """Positions make long chains of points, which a layout would tear anywhere."""
-    return bool(method.layout_rounds) and not candidate.reach and candidate.graph != "epipolar"
+    return bool(method.layout_rounds) and not candidate.reach
 
 
 def cuts_of(
