@@ -154,7 +154,7 @@ def _flattened(matrix: Any, k: int) -> np.ndarray:
     )
     graph, slots = Neighbors(indices, weights), min(max(k, 3), n)
     _, vectors = embed(graph, slots, Accuracy(slots, 0.1), sure=False)
-    return np.asarray(layout(graph, vectors, np.ones(n, bool), _FLAT.layout_rounds, _FLAT))
+    return np.asarray(layout(graph, vectors, np.ones(n, bool), _FLAT))
 
 
 def eigenvalues(model: SCLD, ax: Any = None) -> Any:

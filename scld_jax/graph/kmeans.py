@@ -106,7 +106,8 @@ def from_pivots(
     def add_pivot(index: Scalar, state: tuple[Data, ...]) -> tuple[Data, ...]:
         picks, unexplained, axes = state
         pick = xp.argmax(unexplained)
-        axis = unit_rows(vectors[pick] - (axes @ vectors[pick]) @ axes)
+        row = vectors[pick][None, :]
+        axis = unit_rows(row - row @ axes.T @ axes)[0]
         unexplained -= (vectors @ axis) ** 2
         return overwritten(picks, index, pick), unexplained, overwritten(axes, index, axis)
 

@@ -45,7 +45,8 @@ def merged(between: Float[Data, "m m"], labels: Int[Data, "n"], n_clusters: int)
 
     sizes = between.sum(axis=1)
     strengths = strength(between, xp.outer(sizes, sizes), pieces[:, None] < pieces[None, :])
-    owners = repeat(m - n_clusters, join, (between.copy(), strengths, sizes, pieces))[-1]
+    start: tuple[Data, ...] = between.copy(), strengths, sizes, pieces
+    owners = repeat(m - n_clusters, join, start)[-1]
     return renumber(xp.where(labels < 0, -1, owners[labels]), m)
 
 
