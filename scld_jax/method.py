@@ -35,8 +35,8 @@ class Method:
         window_neighbors: Its number in the windows, where an object may be small.
         pieces: A neighbour graph is cut into each of these times k pieces, then merged into k.
         polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
-        layout_rounds: The most rounds of pull and push in a layout; 0 for none. The last
-            centred graph gets one, as do those of windows.
+        layout_rounds: The rounds of pull and push in each neighbour graph's layout, taken in
+            fours; 0 for no layout.
         layout_links: The layout's graph has this many times the neighbours. Few links show
             narrow borders and many hold a cluster together, so the two err differently.
         layout_dimensions: The layout's number of coordinates.

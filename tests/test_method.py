@@ -1,11 +1,13 @@
 """The label-free method's parts, its settings, and its indifference to the order of the rows."""
 
 import dataclasses
+import itertools
 import pickle
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 from helpers import union
 from hypothesis import given
@@ -21,7 +23,9 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import scld_jax as scld
 from scld_jax import SCLD, Method, clustering_error
+from scld_jax.graph.kmeans import from_pivots
 from scld_jax.graph.layout import _push, _springs
+from scld_jax.graph.merging import merged
 from scld_jax.graph.sparse import Neighbors, as_matrix, degrees
 from scld_jax.selection.vote import agreement, vote
 
@@ -121,6 +125,48 @@ def test_agreement_is_the_mean_adjusted_rand_index(seed):
     partitions = np.random.default_rng(seed).choice(4, (3, 50), p=[0.6, 0.2, 0.1, 0.1])
     expected = [np.mean([adjusted_rand_score(a, b) for b in partitions]) for a in partitions]
     assert_allclose(agreement(partitions, np.ones(3), 4), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+@pytest.mark.parametrize("seed", range(3))
+def test_merging_equals_recounting_the_links_at_each_step(xp, seed):
+    half = np.random.default_rng(seed).random((12, 12)) ** 6
+    between, groups = half + half.T, [[piece] for piece in range(12)]
+
+    def strength(pair):
+        one, other = pair
+        return between[np.ix_(one, other)].sum() / between[one].sum() / between[other].sum()
+
+    while len(groups) > 3:
+        pair = max(itertools.combinations(groups, 2), key=strength)
+        groups = sorted([*(group for group in groups if group not in pair), sorted(sum(pair, []))])
+    given = xp.array(between)
+    found = merged(given, xp.arange(12), 3)
+    assert [np.flatnonzero(found == label).tolist() for label in range(3)] == groups
+    assert_array_equal(given, between)
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_k_means_from_pivots_starts_where_a_pivoted_qr_does(xp):
+    vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(60, 6)))[0]
+    rows = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    pivots = scipy.linalg.qr(vectors.T, pivoting=True)[2][:6]
+    expected = KMeans(6, init=rows[pivots], n_init=1, tol=0).fit_predict(rows)
+    assert clustering_error(expected, from_pivots(xp.asarray(vectors), xp.ones(60, bool))) == 0
+
+
+@pytest.mark.parametrize("noise", [0, 0.2])
+def test_the_top_of_a_large_spectrum_serves_as_well_as_all_of_it(noise):
+    rng, truth = np.random.default_rng(0), np.arange(1130) % 3
+    X = np.einsum("nr,nrd->nd", rng.normal(size=(1130, 4)), rng.normal(size=(3, 4, 1030))[truth])
+    X += noise * rng.normal(size=X.shape)
+    # Graphs that are wider than the top need the whole spectrum.
+    top, whole = (SCLD(3, method=Method(width=width)).fit(X[:1030]) for width in (32, 33))
+    assert clustering_error(truth, np.append(top.labels_, top.predict(X[1030:]))) == 0
+    assert_array_equal(top.dimensions_, [4, 4, 4])
+    assert_array_equal(top.labels_, whole.labels_)
+    assert_allclose(top.residuals_, whole.residuals_, atol=1e-4)
+    assert_allclose(top.confidence_, whole.confidence_, atol=0.05)
 
 
 def test_the_layouts_forces_equal_their_sums_over_pairs():

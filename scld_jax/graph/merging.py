@@ -14,7 +14,7 @@ from scld_jax.support.labels import memberships, renumber
 from scld_jax.support.loop import iterate
 
 _WALK = 3  # steps
-_SETTLED = 500  # once only one point in this many moves; a few swing to and fro for ever
+_SETTLED = 500  # polishing ends when one point in this many moves; a few swing to and fro for ever
 
 
 def links(graph: Graph, labels: Int[Data, "n"], slots: int) -> Float[Data, "slots slots"]:
