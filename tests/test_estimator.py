@@ -140,6 +140,13 @@ def test_the_dimension_is_found_at_any_low_level_of_noise(log_noise, dim, size, 
     assert len(fit_subspaces(X, labels, affine=False, rank=40).axes) == dim
 
 
+@pytest.mark.parametrize("copies", [1, 3])
+def test_near_copies_among_few_points_add_no_dimension(copies):
+    X, labels = union(k=1, dim=4, d=400, size=60, noise=0.01)
+    X[:copies] = X[-copies:] + 1e-4 * np.random.default_rng(1).normal(size=(copies, 400))
+    assert len(fit_subspaces(X, labels, affine=False, rank=400).axes) == 4
+
+
 @pytest.mark.parametrize("digits", [3, 5, 6, 7, 8])
 def test_rounded_values_add_no_dimension(digits):
     X = union(size=20, d=100)[0].round(digits)

@@ -23,6 +23,8 @@ def dimension(
         return len(values)
     # The last eigenvalues of a nearly square sample fall steeply by chance.
     steady = values if long > 3 * short and not exact else values[: 3 * short // 4 + 1]
+    if n_points < rank:  # then each near copy of a point gives a tiny last one
+        steady = steady[: n_points - n_points // 10]
     gaps = np.flatnonzero(steady[:-1] > _CLEAR_GAP * steady[1:]) + 1
     # Gavish and Donoho's threshold for noise of unknown size (IEEE Trans. Inf. Theory, 2014).
     factor = np.polyval([0.56, -0.95, 1.82, 1.43], max(short, 1) / long)
