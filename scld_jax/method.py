@@ -10,7 +10,7 @@ _POSITIVE = (
     *("most_dimensions", "width", "degree", "most_neighbors", "window_neighbors", "reach"),
     *("layout_dimensions", "layout_rivals", "model_dimensions", "ridge", "sample", "temperature"),
     *("subspace_margin", "typical_count", "resolution", "gap_dimensions", "gap_floor"),
-    "placed_ease",
+    "placed_temperature",
 )
 
 
@@ -49,19 +49,19 @@ class Method:
         balance: The weight of equal sizes in a partition's score, beside the mean margin.
         least_balance: The bound on that term, so that clear subspaces can win at any sizes.
         temperature: A partition whose score is lower by this has 1/e of the vote.
-        agreement: The weight of agreeing with the other graphs, when a leader is chosen.
-        shortfall: The weight, there too, against one weak cluster, such as a heap of outliers.
-        optimism: The share of its margin that a graph then loses if it holds only the sample.
+        agreement: The weight there of agreeing with the other partitions.
+        shortfall: The weight that replaces it on true subspaces, against one weak cluster, such as
+            a heap of outliers.
+        optimism: The share of its margin that a graph loses if it holds only the sample.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
-            it, the temperature falls with the margin's square.
+            it, `temperature` and `agreement` fall with the margin's square.
         clear_margin: There a point moves if another cluster explains it better by this much.
         first_gain: The share by which the first such moves must raise the margins.
         reach: With positions, the number of nearest points that inform each one, unless given.
         placed_dimensions: Where the graphs of points that are averaged by position are built.
         reaches: The multiples of the reach that neighbour graphs are built for.
         coherence: The weight in the score of how seldom adjacent points differ in label.
-        placed_ease: Averaging by position evens out the sizes and narrows the margins by itself,
-            so with positions `balance` is divided by this and `temperature` multiplied.
+        placed_temperature: The `temperature` with positions, where the score has another scale.
         significance: The standard errors by which adjacent points must be more alike than any two.
         typical_count: To find the number of clusters, graphs are built as for this many. Any
             graph and the cluster model have at least this many clusters' eigenvectors.
@@ -100,11 +100,11 @@ class Method:
     model_dimensions: float = 3
     ridge: float = 0.3
     sample: int = 2048
-    balance: float = 0.45
+    balance: float = 0.3
     least_balance: float = -1
-    temperature: float = 0.09
+    temperature: float = 0.05
     agreement: float = 0.3
-    shortfall: float = 0.1
+    shortfall: float = 0.22
     optimism: float = 0.08
     subspace_margin: float = 0.75
     clear_margin: float = 0.1
@@ -114,7 +114,7 @@ class Method:
     placed_dimensions: tuple[float, ...] = (0.6, 3)
     reaches: tuple[float, ...] = (0.6, 2)
     coherence: float = 0.8
-    placed_ease: float = 2
+    placed_temperature: float = 0.18
     significance: float = 5
 
     typical_count: int = 8

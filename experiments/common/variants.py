@@ -9,6 +9,8 @@ DESIGNS = {
     "no merging": Method(pieces=(1,)),
     "no polishing": Method(polishing_rounds=0),
     "no balance": Method(balance=0),
+    "no agreement": Method(agreement=0),
+    "no shortfall": Method(shortfall=0),
     "no unsigned graph": Method(unsigned_dimensions=()),
     "no dense graphs": Method(dense_dimensions=()),
     "no subspace rules": Method(subspace_margin=1e4),
@@ -23,8 +25,8 @@ NUMBERS = {
         "degree": (1.7, 3.7),
         "model_dimensions": (2, 5),
         "ridge": (0.15, 0.6),
-        "balance": (0.22, 0.9),
-        "temperature": (0.045, 0.18),
+        "balance": (0.15, 0.6),
+        "temperature": (0.025, 0.1),
     }.items()
     for value in values
 }

@@ -50,12 +50,11 @@ def proposal_of(
 def compared(
     proposals: Proposal, allowed: Mask, placed: Data, assessor: Assessor
 ) -> dict[str, Data]:
-    """The proposals' measures and scores. One that no other resembles is likely a fluke."""
+    """The proposals' measures and scores."""
     xp, method, terms = namespace(proposals), assessor.source.method, proposals.measures
     alike = agreement(proposals.labels, allowed.astype(np.float32), assessor.k)
-    scores = score(terms, method, placed) + method.agreement * alike
-    scores += method.shortfall * terms["shortfall"]
     table = terms | {"agreement": alike}
+    scores = score(table, method, placed)
     if len(assessor.sample) < proposals.labels.shape[1]:
         # A graph that holds only the scored points was cut to suit them, which flatters it.
         partial_graph = ((proposals.labels < 0) & assessor.source.real[None, :]).any(axis=1)

@@ -5,13 +5,14 @@ from jaxtyping import Float, Int
 
 from scld_jax.method import Method
 from scld_jax.selection.model import Assessed
-from scld_jax.support.arrays import Data, Mask, divide
+from scld_jax.support.arrays import Data, Mask, Scalar, divide
 from scld_jax.support.backend import namespace
 from scld_jax.support.labels import memberships
 
 _FAIR_SHARE = 0.7  # of the mean margin; `shortfall` is measured from there
 _FAINT_MARGIN = 0.02
 _RARITY, _FEWEST_BORDERS = 0.3, 0.03  # the second is a share of the adjacent pairs
+_PLACED_BALANCE = 0.75  # of its usual weight: averaging by position evens out the sizes by itself
 _TIE = 1e-4
 
 
@@ -35,19 +36,29 @@ def measures(found: Assessed, slots: int, method: Method) -> dict[str, Data]:
 
 
 def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -> Data:
-    """The margin and the balance; and where positions say something, the coherence.
+    """The margin and the balance, and a check against flukes.
 
-    Positions make neighbours agree at some cost in margin, so there it is a share of the best.
+    On true subspaces the check is that no cluster falls short. Elsewhere it is the agreement with
+    any other partitions, or where positions say something, the coherence. Positions cost some
+    margin, so there the margin counts as a share of the best.
     """
     xp, margin, balance = namespace(terms, placed), terms["margin"], terms["balance"]
-    plain = margin + method.balance * balance
+    doubt = _doubt(margin, method)
+    check = doubt * method.agreement * terms.get("agreement", 0)
+    check += (1 - doubt) * method.shortfall * terms["shortfall"]
+    plain = margin + method.balance * balance + check
     if "coherence" not in terms:
         return plain
     relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
     # Halving the borders is worth something even where they are already few.
     coherence = terms["coherence"] - _RARITY * xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
-    eased = method.balance / method.placed_ease * balance
+    eased = _PLACED_BALANCE * method.balance * balance
     return xp.where(placed, relative + method.coherence * coherence + eased, plain)
+
+
+def _doubt(margins: Data, method: Method) -> Scalar:
+    """1, and falling once the best mean margin shows true subspaces, which the model fits well."""
+    return namespace(margins).maximum(margins.max() / method.subspace_margin, 1) ** -2
 
 
 def first_best(scores: Float[Data, "m"]) -> Int[Data, ""]:
@@ -59,14 +70,11 @@ def first_best(scores: Float[Data, "m"]) -> Int[Data, ""]:
 def votes_for(
     terms: dict[str, Data], voters: Mask, method: Method, placed: Data
 ) -> Float[Data, "m"]:
-    """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone.
-
-    The wider the margins, the better the model fits, and the smaller a lead that it takes.
-    """
+    """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone."""
     xp, own = namespace(terms), {name: column * voters for name, column in terms.items()}
     scores = xp.where(voters, score(own, method, placed), -np.inf)
-    fit = xp.maximum(own["margin"].max() / method.subspace_margin, 1)
-    temperature = method.temperature * xp.where(placed, method.placed_ease, 1 / fit**2)
+    usual = method.temperature * _doubt(own["margin"], method)
+    temperature = xp.where(placed, method.placed_temperature, usual)
     weights = xp.exp((scores - scores.max()) / temperature).astype(np.float32)
     return weights / weights.sum()
 

@@ -19,7 +19,7 @@ from scld_jax.selection.cuts import Cuts, count_of_cuts, cuts_of
 from scld_jax.selection.proposals import Proposal, compared, proposal_of
 from scld_jax.selection.score import confidence, first_best, votes_for
 from scld_jax.selection.source import Source, rows_in
-from scld_jax.selection.vote import support, vote
+from scld_jax.selection.vote import agreement, support, vote
 from scld_jax.support.arrays import Data, Scalar
 from scld_jax.support.backend import Map, branch, each, each_case, namespace
 from scld_jax.support.labels import memberships, on_all_rows, renumber
@@ -91,7 +91,8 @@ def search(
     blended = ~alone & bool(blends)
     sparse = np.array([kind_of(one.graph).sparse for one in tried])
     voters = xp.where(blended, (allowed & sparse)[owners], xp.asarray(owners) == leader)
-    votes = votes_for(terms, voters, method, placed)
+    alike = agreement(found.labels, voters.astype(np.float32), k)
+    votes = votes_for(terms | {"agreement": alike}, voters, method, placed)
     labels = branch(
         alone,
         lambda: assessor.extended(proposals.labels[leader]),

@@ -60,14 +60,13 @@ def support(
 def agreement(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Float[Data, "m"]:
     """Each partition's adjusted Rand index with all of them, averaged with these `votes`."""
 
-    def pairs(counts: Any) -> np.floating | Data:
-        return (counts * (counts - 1)).sum()
+    def pairs(counts: Float[Data, "m *cells"]) -> Float[Data, "m"]:
+        return (counts * (counts - 1)).reshape(len(counts), -1).sum(axis=1)
 
-    def rand_index(one: Data, other: Data) -> Scalar:
-        table = contingency(one, other, k)
-        first, second = pairs(table.sum(axis=1)), pairs(table.sum(axis=0))
-        chance = divide(first * second, pairs(table.sum()))
-        return divide(pairs(table) - chance, (first + second) / 2 - chance)
+    def rand_indices(one: Int[Data, "n"]) -> Float[Data, "m"]:
+        tables = contingency(one, partitions, k)
+        first, second = pairs(tables.sum(axis=2)), pairs(tables.sum(axis=1))
+        chance = divide(first * second, pairs(tables.sum(axis=(1, 2))))
+        return divide(pairs(tables) - chance, (first + second) / 2 - chance)
 
-    indices = each(lambda one: each(lambda other: rand_index(one, other), partitions), partitions)
-    return indices @ votes / votes.sum()
+    return each(rand_indices, partitions) @ votes / votes.sum()

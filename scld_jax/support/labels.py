@@ -20,11 +20,14 @@ def cluster_columns(partitions: Int[Same, "m n"], slots: int) -> Int[Same, "n m"
 
 
 def contingency(
-    one: Int[Data, "n"], other: Int[Data, "n"], slots: int
-) -> Float[Data, "slots slots"]:
-    """How many points each cluster of one partition shares with each of the other."""
-    pairs = namespace(one, other).where((one >= 0) & (other >= 0), one * slots + other, slots**2)
-    return tally(pairs, slots**2 + 1)[:-1].reshape(slots, slots).astype(np.float32)
+    one: Int[Data, "n"], others: Int[Data, "*m n"], slots: int
+) -> Float[Data, "*m slots slots"]:
+    """How many points each cluster of one partition shares with each cluster of the others."""
+    xp, rows, own = namespace(one, others), others.reshape(-1, len(one)), one[None, :]
+    size = len(rows) * slots**2
+    cells = (xp.arange(len(rows), dtype=rows.dtype)[:, None] * slots + own) * slots + rows
+    counts = tally(xp.where((own >= 0) & (rows >= 0), cells, size).ravel(), size + 1)[:-1]
+    return counts.reshape(*others.shape[:-1], slots, slots).astype(np.float32)
 
 
 def renumber(labels: Int[Same, "n"], slots: int) -> Int[Same, "n"]:
