@@ -25,10 +25,12 @@ def test_hopkins_with_missing_observations(data, pattern):
     assert mean_error(holed, affine=True, missing="complete") <= 1.5
 
 
-@pytest.mark.parametrize(("subjects", "bound"), [(10, 1.9), (38, 2.0)])
-def test_yale(data, subjects, bound):
+@pytest.mark.parametrize(
+    ("subjects", "graph", "bound"), [(10, "auto", 1.9), (38, "auto", 2.0), (10, "blend", 7)]
+)
+def test_yale(data, subjects, graph, bound):
     faces = command.yale(data("yaleb/yaleb_48x42.mat"))
-    assert mean_error([problems.subjects(faces, range(subjects))]) <= bound
+    assert mean_error([problems.subjects(faces, range(subjects))], graph=graph) <= bound
 
 
 @pytest.mark.parametrize(("settings", "bound"), [({}, 17), ({"image_shape": (32, 32)}, 9)])

@@ -1,4 +1,5 @@
 import pickle
+import threading
 import tracemalloc
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.neighbors import NearestNeighbors
 from experiments.common.problems import noisy_subspaces
 from scld_jax import SCLD, ClusterWarning, clustering_error
 from scld_jax.fitting import settings, widening
+from scld_jax.fitting.jobs import Jobs
 from scld_jax.graph import nearest
 
 DIGITS, DIGIT = load_digits(return_X_y=True)
@@ -151,3 +153,14 @@ def test_a_search_too_wide_for_the_memory_keeps_to_the_landmarks(few_landmarks, 
     alone = few_landmarks(n_landmarks=300).fit(DIGITS)
     assert alone.n_clusters_ == 10
     assert_array_equal(model.labels_, alone.labels_)
+
+
+def test_a_job_runs_its_own_jobs_in_its_thread():
+    jobs = Jobs(threads=2)
+
+    def threads_of(_):
+        return {threading.get_ident(), *jobs(lambda _: threading.get_ident(), range(4))}
+
+    for threads in jobs(threads_of, range(2)):
+        assert len(threads) == 1
+        assert threading.get_ident() not in threads

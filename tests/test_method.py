@@ -27,6 +27,7 @@ from scld_jax.graph.kmeans import from_pivots
 from scld_jax.graph.layout import _push, _springs
 from scld_jax.graph.merging import merged
 from scld_jax.graph.sparse import Neighbors, as_matrix, degrees
+from scld_jax.selection.score import votes_for
 from scld_jax.selection.vote import agreement, vote
 
 pytestmark = pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
@@ -121,10 +122,27 @@ def test_the_vote_is_k_means_on_the_memberships(xp):
 
 
 @given(st.integers(0, 99))
-def test_agreement_is_the_mean_adjusted_rand_index(seed):
+def test_agreement_is_the_mean_adjusted_rand_index_on_the_points_that_both_hold(seed):
     partitions = np.random.default_rng(seed).choice(4, (3, 50), p=[0.6, 0.2, 0.1, 0.1])
-    expected = [np.mean([adjusted_rand_score(a, b) for b in partitions]) for a in partitions]
-    assert_allclose(agreement(partitions, np.ones(3), 4), expected, atol=1e-6)
+    partitions[2, ::3], votes = -1, np.array([1, 2, 3])
+
+    def index(one, other):
+        both = (one >= 0) & (other >= 0)
+        return adjusted_rand_score(one[both], other[both])
+
+    expected = [np.average([index(a, b) for b in partitions], weights=votes) for a in partitions]
+    assert_allclose(agreement(partitions, votes, 4), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("margin", "winner"), [(0.3, 1), (3, 2)])
+def test_a_slight_lead_loses_to_agreement_or_on_true_subspaces_to_sound_clusters(margin, winner):
+    terms = {
+        "margin": margin + np.array([0.05, 0, 0]),
+        "balance": np.zeros(3),
+        "agreement": np.array([0.2, 0.8, 0.2]),
+        "shortfall": np.array([-1, -1, 0]),
+    }
+    assert votes_for(terms, np.ones(3, bool), Method(), False)[winner] > 0.8
 
 
 @pytest.mark.parametrize("xp", [np, jnp])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.sparse import issparse
 
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.selection.frame import Frame
@@ -38,7 +39,7 @@ class Classifier(NamedTuple):
         return cls(origin, float(frame.unit), whitening[:d], shift, unset, unset, unset)
 
     def rows(self, X: Matrix) -> Float[Data, "n r"]:
-        centred = X if hasattr(X, "toarray") else X - self.origin[None, :]  # sparse is not affine
+        centred = X if issparse(X) else X - self.origin[None, :]  # sparse is not affine
         return (centred / self.unit) @ self.whitening + self.shift[None, :]
 
     def fitted(

@@ -3,10 +3,13 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import jax
 from tqdm import tqdm
+
+_IS_WORKER = ContextVar("is_worker", default=False)
 
 
 @contextlib.contextmanager
@@ -17,6 +20,8 @@ def jax_settings() -> Iterator[None]:
 
 
 class Jobs(NamedTuple):
+    """A job that starts jobs of its own runs them itself, since the threads are taken."""
+
     threads: int = 1
     verbose: bool = False
     name: str = ""  # without one there is no bar
@@ -33,9 +38,9 @@ class Jobs(NamedTuple):
             shown = self.verbose and self.name and len(items) > 1
             return list(tqdm(results, self.name, len(items), leave=False) if shown else results)
 
-        if min(self.threads, len(items)) <= 1:
+        if min(self.threads, len(items)) <= 1 or _IS_WORKER.get():
             return collect(map(run, items))
-        pool = ThreadPoolExecutor(min(self.threads, len(items)))
+        pool = ThreadPoolExecutor(min(self.threads, len(items)), "scld", _IS_WORKER.set, (True,))
         try:
             return collect(pool.map(run, items))
         finally:

@@ -82,8 +82,7 @@ class Spectra(NamedTuple):
             whitening = self.projection(view, len(kept))
             whitening *= kept
             blank = Classifier.unfitted(self.data.frames[view], whitening)
-            inner = jobs if len(all_scales) == 1 else Jobs()
-            classifier = blank.fitted(np.asarray(rows), labels, source.method.ridge, inner)
+            classifier = blank.fitted(np.asarray(rows), labels, source.method.ridge, jobs)
             return ViewModel(self.views[view], float(source.weights[view]), classifier)
 
         return jobs(one, range(len(all_scales)))

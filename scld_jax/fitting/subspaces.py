@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.linalg import block_diag
+from scipy.sparse import issparse
 
 from scld_jax.fitting.dimension import ROUNDING, dimension
 from scld_jax.fitting.jobs import Jobs
@@ -104,7 +105,7 @@ def _fit_one(
 ) -> tuple[Float[np.ndarray, "p d"], Float[np.ndarray, "d"], Float[np.ndarray, "p"]]:
     if not members.shape[0]:
         return np.zeros((0, members.shape[1])), np.zeros(members.shape[1]), np.zeros(0)
-    most = _MOST_SPARSE_AXES if hasattr(members, "toarray") else members.shape[1]
+    most = _MOST_SPARSE_AXES if issparse(members) else members.shape[1]
     for trim in range(_TRIMS):
         m, d = members.shape
         offset = members.mean(axis=0) if affine else np.zeros(d)
@@ -132,7 +133,7 @@ def _project(
     Returns the squared residuals, the coefficients with the matrices that gave them, and the
     number of entries observed.
     """
-    if hasattr(X, "toarray"):
+    if issparse(X):
         along, plain = X @ axes.T, np.eye(len(axes)) * (1 + ridge)
         coefficients = along / (1 + ridge)
         squares = squared_lengths(X) - np.sum(coefficients * (2 * along - coefficients), axis=1)

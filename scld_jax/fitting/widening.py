@@ -47,7 +47,7 @@ def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jo
     project = found.projector(width, settings.affine)
 
     def one_block(some: np.ndarray) -> list[np.ndarray]:
-        return [part.astype(np.float32) for part in project(sample.rows.batch(some), Jobs())]
+        return [part.astype(np.float32) for part in project(sample.rows.batch(some), jobs)]
 
     step = np.clip(_BLOCK_ENTRIES // X.shape[1], *_BLOCK_ROWS)
     blocks = jobs.named("rows")(one_block, np.split(points, range(step, len(points), step)))

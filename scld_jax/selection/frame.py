@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy.sparse import issparse
 
 from scld_jax.support.arrays import Data, Mask, inverse_sqrt, squared_lengths
 from scld_jax.support.backend import keep_rows, namespace, overwritten
@@ -40,6 +41,6 @@ class Frame(NamedTuple):
         """Dropping the last digits gives the same bits, and so the same labels, in any units."""
         points = self.lift(X)
         points *= inverse_sqrt(squared_lengths(points))[:, None]  # in place, since X may be large
-        if hasattr(points, "tocsr"):
+        if issparse(points):
             return points.tocsr().astype(np.float32).astype(X.dtype)
         return overwritten(points, ..., points.astype(np.float32))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jaxtyping import Bool, Float
+from scipy.sparse import issparse
 
 from scld_jax.support.arrays import Data, Mask, Same, Scalar, inverse_sqrt, squared_lengths
 from scld_jax.support.backend import eigh, keep_rows, namespace
@@ -48,7 +49,7 @@ def spectrum_of(X: Any, mask: Mask | None = None, is_gram: bool = False) -> Spec
     X holds points, and may be a SciPy sparse array; with `is_gram`, it is their Gram matrix.
     """
     xp, (n, d) = namespace(X, mask), X.shape
-    X = keep_rows(X.toarray() if getattr(X, "nnz", 0) > _FAIRLY_FULL * n * d else X, mask)
+    X = keep_rows(X.toarray() if issparse(X) and X.nnz > _FAIRLY_FULL * n * d else X, mask)
     by_svd = X.dtype == np.float32 and not is_gram
     if by_svd:
         # Forming the Gram matrix is faster, but it squares the condition number, and float32
@@ -58,7 +59,7 @@ def spectrum_of(X: Any, mask: Mask | None = None, is_gram: bool = False) -> Spec
         values = _cut(singular) ** 2
     else:
         products = X if is_gram else X.T @ X if d < n else X @ X.T
-        gram = products.toarray() if hasattr(products, "toarray") else products
+        gram = products.toarray() if issparse(products) else products
         finite = xp.isfinite(xp.sum(gram) if is_gram else xp.trace(gram))
         values, vectors = gram_eigenpairs(xp.where(finite, gram, 0))
         if d < n:
@@ -77,7 +78,7 @@ def leading_spectrum(X: Any, rank: int, map_jobs: Callable[..., Any] = map) -> S
     """The top `rank` eigenpairs, approximately, from a few products with X. NumPy or SciPy only."""
     from scipy.linalg import lu
 
-    single, width = X.astype(np.float32), _SPARSE_STRIP if hasattr(X, "nnz") else _DENSE_STRIP
+    single, width = X.astype(np.float32), _SPARSE_STRIP if issparse(X) else _DENSE_STRIP
 
     def times(matrix: Any, block: np.ndarray) -> np.ndarray:
         strips = np.array_split(block, -(-rank // width), axis=1)

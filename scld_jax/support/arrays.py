@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Shaped
+from scipy.sparse import issparse
 
 from scld_jax.support.backend import namespace, row_products
 
@@ -52,7 +53,7 @@ def unit_rows(x: Rows) -> Rows:
 
 
 def dense(x: Any) -> np.ndarray:
-    return x.toarray() if hasattr(x, "toarray") else np.asarray(x)
+    return x.toarray() if issparse(x) else np.asarray(x)
 
 
 def side_by_side(tables: list[Any]) -> Any:
