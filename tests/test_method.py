@@ -124,7 +124,7 @@ def test_the_vote_is_k_means_on_the_memberships(xp):
 @given(st.integers(0, 99))
 def test_agreement_is_the_mean_adjusted_rand_index_on_the_points_that_both_hold(seed):
     partitions = np.random.default_rng(seed).choice(4, (3, 50), p=[0.6, 0.2, 0.1, 0.1])
-    partitions[2, ::3], votes = -1, np.array([1, 2, 3])
+    partitions[2, ::3], votes = -1, np.array([0.2, 0.3, 0.5])
 
     def index(one, other):
         both = (one >= 0) & (other >= 0)
