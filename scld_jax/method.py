@@ -54,7 +54,7 @@ class Method:
             a heap of outliers.
         optimism: The share of its margin that a graph loses if it holds only the sample.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
-            it, `temperature` and `agreement` fall with the margin's square.
+            it, `agreement` gives way to `shortfall`, with the margin's square.
         clear_margin: There a point moves if another cluster explains it better by this much.
         first_gain: The share by which the first such moves must raise the margins.
         reach: With positions, the number of nearest points that inform each one, unless given.
