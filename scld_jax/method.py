@@ -54,7 +54,7 @@ class Method:
             a heap of outliers.
         optimism: The share of its margin that a graph loses if it holds only the sample.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
-            it, `agreement` gives way to `shortfall`, with the margin's square.
+            it, `temperature` falls, and `agreement` gives way to `shortfall`.
         clear_margin: There a point moves if another cluster explains it better by this much.
         first_gain: The share by which the first such moves must raise the margins.
         reach: With positions, the number of nearest points that inform each one, unless given.
@@ -102,7 +102,7 @@ class Method:
     sample: int = 2048
     balance: float = 0.3
     least_balance: float = -1
-    temperature: float = 0.05
+    temperature: float = 0.045
     agreement: float = 0.3
     shortfall: float = 0.22
     optimism: float = 0.08

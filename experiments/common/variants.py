@@ -26,7 +26,7 @@ NUMBERS = {
         "model_dimensions": (2, 5),
         "ridge": (0.15, 0.6),
         "balance": (0.15, 0.6),
-        "temperature": (0.025, 0.1),
+        "temperature": (0.022, 0.09),
     }.items()
     for value in values
 }

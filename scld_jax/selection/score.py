@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.method import Method
 from scld_jax.selection.model import Assessed
-from scld_jax.support.arrays import Data, Mask, divide
+from scld_jax.support.arrays import Data, Mask, Scalar, divide
 from scld_jax.support.backend import namespace
 from scld_jax.support.labels import memberships
 
@@ -43,7 +43,7 @@ def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -
     margin, so there the margin counts as a share of the best.
     """
     xp, margin, balance = namespace(terms, placed), terms["margin"], terms["balance"]
-    doubt = xp.maximum(margin.max() / method.subspace_margin, 1) ** -2  # of true subspaces
+    doubt = _clarity(margin, method) ** -2
     check = doubt * method.agreement * terms.get("agreement", 0)
     check += (1 - doubt) * method.shortfall * terms["shortfall"]
     plain = margin + method.balance * balance + check
@@ -54,6 +54,11 @@ def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -
     coherence = terms["coherence"] - _RARITY * xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
     eased = _PLACED_BALANCE * method.balance * balance
     return xp.where(placed, relative + method.coherence * coherence + eased, plain)
+
+
+def _clarity(margins: Data, method: Method) -> Scalar:
+    """1, and rising once the best of these mean margins shows true subspaces."""
+    return namespace(margins).maximum(margins.max() / method.subspace_margin, 1)
 
 
 def first_best(scores: Float[Data, "m"]) -> Int[Data, ""]:
@@ -68,7 +73,8 @@ def votes_for(
     """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone."""
     xp, own = namespace(terms), {name: column * voters for name, column in terms.items()}
     scores = xp.where(voters, score(own, method, placed), -np.inf)
-    temperature = xp.where(placed, method.placed_temperature, method.temperature)
+    usual = method.temperature / _clarity(own["margin"], method)
+    temperature = xp.where(placed, method.placed_temperature, usual)
     weights = xp.exp((scores - scores.max()) / temperature).astype(np.float32)
     return weights / weights.sum()
 
