@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Shaped
-from scipy.sparse import issparse
 
 from scld_jax.support.backend import namespace, row_products
 
@@ -53,7 +52,7 @@ def unit_rows(x: Rows) -> Rows:
 
 
 def dense(x: Any) -> np.ndarray:
-    return x.toarray() if issparse(x) else np.asarray(x)
+    return x.toarray() if scipy.sparse.issparse(x) else np.asarray(x)
 
 
 def side_by_side(tables: list[Any]) -> Any:
