@@ -50,17 +50,19 @@ class Method:
         least_balance: The bound on that term, so that clear subspaces can win at any sizes.
         temperature: A partition whose score is lower by this has 1/e of the vote.
         agreement: The weight there of agreeing with the other partitions.
-        shortfall: The weight that replaces it on true subspaces, against one weak cluster, such as
-            a heap of outliers.
+        shortfall: The weight against one weak cluster, such as a heap of outliers. It replaces
+            `agreement` where the mean margin is over twice `subspace_margin`.
         optimism: The share of its margin that a graph loses if it holds only the sample.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
-            it, `temperature` falls, and `agreement` gives way to `shortfall`.
-        clear_margin: There a point moves if another cluster explains it better by this much.
-        first_gain: The share by which the first such moves must raise the margins.
+            it, `temperature` falls, and the model may move points.
+        clear_margin: The lead in margin that it takes to move a point to another cluster, or to
+            prefer images' scattering to their pixels.
+        first_gain: The share by which the first moves of points must raise the margins.
         reach: With positions, the number of nearest points that inform each one, unless given.
         placed_dimensions: Where the graphs of points that are averaged by position are built.
         reaches: The multiples of the reach that neighbour graphs are built for.
         coherence: The weight in the score of how seldom adjacent points differ in label.
+        placed_balance: The `balance` with positions, which even out the sizes by themselves.
         placed_temperature: The `temperature` with positions, where the score has another scale.
         significance: The standard errors by which adjacent points must be more alike than any two.
         typical_count: To find the number of clusters, graphs are built as for this many. Any
@@ -107,13 +109,14 @@ class Method:
     shortfall: float = 0.22
     optimism: float = 0.08
     subspace_margin: float = 0.75
-    clear_margin: float = 0.1
+    clear_margin: float = 0.09
     first_gain: float = 0.15
 
     reach: int = 25
     placed_dimensions: tuple[float, ...] = (0.6, 3)
     reaches: tuple[float, ...] = (0.6, 2)
     coherence: float = 0.8
+    placed_balance: float = 0.225
     placed_temperature: float = 0.18
     significance: float = 5
 

@@ -28,7 +28,7 @@ from scld_jax.graph.layout import _push, _springs
 from scld_jax.graph.merging import merged
 from scld_jax.graph.sparse import Neighbors, as_matrix, degrees
 from scld_jax.selection.score import votes_for
-from scld_jax.selection.vote import agreement, vote
+from scld_jax.selection.vote import agreement, support, vote
 
 pytestmark = pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
 DIGITS, DIGIT = (part[:500] for part in load_digits(return_X_y=True))
@@ -134,8 +134,21 @@ def test_agreement_is_the_mean_adjusted_rand_index_on_the_points_that_both_hold(
     assert_allclose(agreement(partitions, votes, 4), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize(("margin", "winner"), [(0.3, 1), (3, 2)])
-def test_a_slight_lead_loses_to_agreement_or_on_true_subspaces_to_sound_clusters(margin, winner):
+@given(st.integers(0, 99))
+def test_support_is_the_mean_share_of_a_points_fellows_that_keep_its_label(seed):
+    labels, *partitions = np.random.default_rng(seed).integers(0, 3, (4, 30))
+    partitions[2][::3], votes = -1, np.array([0.2, 0.3, 0.5])
+
+    def of_point(i):
+        shares = [np.mean(labels[one == one[i]] == labels[i]) for one in partitions]
+        return np.average(shares, weights=votes * [one[i] >= 0 for one in partitions])
+
+    found = support(labels, np.array(partitions), votes, 3)
+    assert_allclose(found, [of_point(i) for i in range(30)], atol=1e-6)
+
+
+@pytest.mark.parametrize(("margin", "winner"), [(0.3, 1), (1.2, 1), (1.8, 2), (3, 2)])
+def test_a_slight_lead_loses_to_agreement_or_on_clear_subspaces_to_sound_clusters(margin, winner):
     terms = {
         "margin": margin + np.array([0.05, 0, 0]),
         "balance": np.zeros(3),

@@ -12,7 +12,7 @@ from scld_jax.support.labels import memberships
 _FAIR_SHARE = 0.7  # of the mean margin; `shortfall` is measured from there
 _FAINT_MARGIN = 0.02
 _RARITY, _FEWEST_BORDERS = 0.3, 0.03  # the second is a share of the adjacent pairs
-_PLACED_BALANCE = 0.75  # of its usual weight: averaging by position evens out the sizes by itself
+_VERY_CLEAR = 2  # times `subspace_margin`; real clusters often pass that by a little
 _TIE = 1e-4
 
 
@@ -38,22 +38,22 @@ def measures(found: Assessed, slots: int, method: Method) -> dict[str, Data]:
 def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -> Data:
     """The margin and the balance, and a check against flukes.
 
-    On true subspaces the check is that no cluster falls short. Elsewhere it is the agreement with
-    any other partitions, or where positions say something, the coherence. Positions cost some
+    The check is the agreement with any other partitions. On very clear subspaces it is that no
+    cluster falls short, and where positions say something, the coherence. Positions cost some
     margin, so there the margin counts as a share of the best.
     """
     xp, margin, balance = namespace(terms, placed), terms["margin"], terms["balance"]
-    doubt = _clarity(margin, method) ** -2
-    check = doubt * method.agreement * terms.get("agreement", 0)
-    check += (1 - doubt) * method.shortfall * terms["shortfall"]
+    by_others = method.agreement * terms.get("agreement", 0)
+    by_weakest = method.shortfall * terms["shortfall"]
+    check = xp.where(_clarity(margin, method) > _VERY_CLEAR, by_weakest, by_others)
     plain = margin + method.balance * balance + check
     if "coherence" not in terms:
         return plain
     relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
     # Halving the borders is worth something even where they are already few.
     coherence = terms["coherence"] - _RARITY * xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
-    eased = _PLACED_BALANCE * method.balance * balance
-    return xp.where(placed, relative + method.coherence * coherence + eased, plain)
+    by_position = relative + method.coherence * coherence + method.placed_balance * balance
+    return xp.where(placed, by_position, plain)
 
 
 def _clarity(margins: Data, method: Method) -> Scalar:

@@ -48,13 +48,11 @@ def support(
     labels: Int[Data, "n"], partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int
 ) -> Float[Data, "n"]:
     """Over the partitions: the share of a point's fellows there that are in its cluster here."""
-
-    def by_one(theirs: Data) -> Data:
-        table = contingency(theirs, labels, k)
-        return divide(table, table.sum(axis=1, keepdims=True))[theirs, labels]
-
-    counted = namespace(labels).where(partitions >= 0, votes[:, None], 0)
-    return divide((each(by_one, partitions) * counted).sum(axis=0), counted.sum(axis=0))
+    xp, tables = namespace(labels), contingency(labels, partitions, k)
+    shares = divide(tables, tables.sum(axis=1, keepdims=True))
+    fellows = shares[xp.arange(len(partitions))[:, None], labels[None, :], partitions]
+    counted = xp.where(partitions >= 0, votes[:, None], 0)
+    return divide((fellows * counted).sum(axis=0), counted.sum(axis=0))
 
 
 def agreement(partitions: Int[Data, "m n"], votes: Float[Data, "m"], k: int) -> Float[Data, "m"]:

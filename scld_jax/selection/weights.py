@@ -17,7 +17,6 @@ from scld_jax.support.backend import Map, namespace
 
 # By how much of itself a view's cut must be lower than in shuffled data: to count, and fully.
 _FAINT, _CLEAR = 0.1, 0.25
-_CLEARLY_WIDER = 0.09  # the mean margin by which an alternative must beat the points as given
 
 
 def by_structure(source: Source, k: int, map_jobs: Map = map) -> Float[Data, "views"]:
@@ -61,7 +60,7 @@ def by_margin(source: Source, k: int, map_jobs: Map = map) -> Float[Data, "views
 
     margins = xp.stack(list(map_jobs(margin, _each_alone(source))))
     first = xp.arange(len(margins)) == 0
-    best = xp.argmax(margins + xp.where(first, _CLEARLY_WIDER, 0))
+    best = xp.argmax(margins + xp.where(first, method.clear_margin, 0))
     return (xp.arange(len(margins)) == best).astype(np.float32)
 
 
