@@ -51,7 +51,7 @@ class Method:
         temperature: A partition whose score is lower by this has 1/e of the vote.
         agreement: The weight there of agreeing with the other partitions.
         shortfall: The weight against one weak cluster, such as a heap of outliers. It replaces
-            `agreement` where the mean margin is over twice `subspace_margin`.
+            `agreement` where the mean margin is over 1.75 times `subspace_margin`.
         optimism: The share of its margin that a graph loses if it holds only the sample.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
             it, `temperature` falls, and the model may move points.

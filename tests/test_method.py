@@ -147,7 +147,7 @@ def test_support_is_the_mean_share_of_a_points_fellows_that_keep_its_label(seed)
     assert_allclose(found, [of_point(i) for i in range(30)], atol=1e-6)
 
 
-@pytest.mark.parametrize(("margin", "winner"), [(0.3, 1), (1.2, 1), (1.8, 2), (3, 2)])
+@pytest.mark.parametrize(("margin", "winner"), [(0.3, 1), (1.15, 1), (1.35, 2), (3, 2)])
 def test_a_slight_lead_loses_to_agreement_or_on_clear_subspaces_to_sound_clusters(margin, winner):
     terms = {
         "margin": margin + np.array([0.05, 0, 0]),
