@@ -12,7 +12,7 @@ from scld_jax.support.labels import memberships
 _FAIR_SHARE = 0.7  # of the mean margin; `shortfall` is measured from there
 _FAINT_MARGIN = 0.02
 _RARITY, _FEWEST_BORDERS = 0.3, 0.03  # the second is a share of the adjacent pairs
-_VERY_CLEAR = 1.75  # times `subspace_margin`; digits reach 1.5, and 38 faces under all lights 1.9
+_VERY_CLEAR = 1.75  # times `subspace_margin`: between USPS, at 1.5, and all of Yale B, at 1.9
 _TIE = 1e-4
 
 
