@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.method import Method
 from scld_jax.selection.model import Assessed
-from scld_jax.support.arrays import Data, Mask, Scalar, divide
+from scld_jax.support.arrays import Data, Mask, divide
 from scld_jax.support.backend import namespace
 from scld_jax.support.labels import memberships
 
@@ -56,7 +56,7 @@ def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -
     return xp.where(placed, by_position, plain)
 
 
-def _clarity(margins: Data, method: Method) -> Scalar:
+def _clarity(margins: Float[Data, "*m"], method: Method) -> Float[Data, ""]:
     """1, and rising once the best of these mean margins shows true subspaces."""
     return namespace(margins).maximum(margins.max() / method.subspace_margin, 1)
 
