@@ -45,6 +45,15 @@ def test_one_subspace_is_one_cluster(dim, noise):
     assert model.dimensions_.tolist() == [dim]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_wide_axis_beside_a_large_mean_is_not_two_clusters(seed):
+    rng, truth = np.random.default_rng(seed), np.arange(240) % 6
+    brightness = np.outer(rng.normal(size=240), rng.normal(size=600))
+    X = 3 + 0.5 * rng.normal(size=(6, 600))[truth] + brightness + rng.normal(size=(240, 600))
+    model = SCLD().fit(X)
+    assert model.n_clusters_ == 6 and model.counts_["gap"].max() < 1
+
+
 def test_the_evidence_for_each_count_is_shown():
     model = SCLD().fit(union(k=4, d=40, noise=0.02)[0])
     ranked = model.counts_["n_clusters"][np.argsort(-model.counts_["score"])]

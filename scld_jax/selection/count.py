@@ -1,7 +1,5 @@
 """The evidence for each number of clusters. Its length depends on the data, so it is not traced."""
 
-import dataclasses
-
 import numpy as np
 from jaxtyping import Float
 
@@ -31,22 +29,20 @@ def evidence(source: Source, most: int) -> dict[str, np.ndarray]:
     graph's eigenvalues overrules it, since it would also split a well separated subspace. One
     cluster scores a little more than any count does on shuffled data.
     """
-    if source.of_tracks:  # modularity would split a background by its tracks' lifetimes
-        source = source._replace(method=dataclasses.replace(source.method, clear_gap=0))
-    method, table = source.method, _table(source, most)
-    chance = _table(source.shuffled(graph_width(source.method, 1)), most)
-    scores = _score(table["modularity"], table["gap"], method)
-    # A gap that survives the shuffling comes from the points' spread, not from clusters.
-    by_chance = _score(chance["modularity"], np.minimum(chance["gap"], table["gap"]), method).max()
-    scores[0] = by_chance + method.lead * (1 - chance["modularity"].max())
-    return table | {"score": scores}
+    method = source.method
+    clear = 0 if source.of_tracks else method.clear_gap  # modularity splits tracks by lifetime
+    table = _table(source, most, clear)
+    chance = _table(source.shuffled(graph_width(method, 1)), most, clear)
+    # A clear gap that survives the shuffling comes from the points' spread, not from clusters.
+    spurious = np.where(chance["gap"] > method.clear_gap, chance["gap"], 0)
+    gap = np.maximum(table["gap"] - spurious, 0)
+    scores = table["modularity"] + method.gap_weight * np.maximum(gap - clear, 0)
+    by_chance = chance["modularity"].max()
+    scores[0] = by_chance + method.lead * (1 - by_chance)
+    return table | {"gap": gap, "score": scores}
 
 
-def _score(modularity: np.ndarray, gap: np.ndarray, method: Method) -> Float[np.ndarray, "m"]:
-    return modularity + method.gap_weight * np.maximum(gap - method.clear_gap, 0)
-
-
-def _table(source: Source, most: int) -> dict[str, np.ndarray]:
+def _table(source: Source, most: int, clear_gap: float) -> dict[str, np.ndarray]:
     method, real = source.method, source.real
     n, pieces = len(real), max(min(most + 4, len(real) // 3), most)
     typical = _MOTIONS if source.of_tracks else int(np.clip(n // 16, 1, method.typical_count))
@@ -67,7 +63,7 @@ def _table(source: Source, most: int) -> dict[str, np.ndarray]:
     counts = np.arange(1, most + 1)
     scores = np.array([modularity(count) for count in counts.tolist()], np.float64)
     gap = gaps(values[: most + 1], method.gap_floor) * (counts > 1)
-    for count in counts[gap > method.clear_gap].tolist():
+    for count in counts[gap > clear_gap].tolist():
         sizes = memberships(from_pivots(vectors[:, :count], real), count).sum(axis=0)
         gap[count - 1] *= sizes.min() >= _SMALLEST * sizes.mean()
     return {"n_clusters": counts, "modularity": scores, "gap": gap}
