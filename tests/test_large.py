@@ -10,8 +10,8 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import NearestNeighbors
 
 from experiments.common.problems import noisy_subspaces
-from scld_jax import SCLD, ClusterWarning, clustering_error
-from scld_jax.fitting import settings, widening
+from scld_jax import SCLD, ClusterWarning, Method, clustering_error
+from scld_jax.fitting import fit, settings, widening
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.graph import nearest
 
@@ -98,6 +98,39 @@ def test_points_beyond_the_landmarks_shape_the_graph(few_landmarks):
     assert np.mean(model.predict(X) == model.labels_) > 0.95
     sure = model.confidence_ > np.median(model.confidence_)
     assert clustering_error(truth[sure], model.labels_[sure]) < wide / 2
+
+
+def documents(seed, n=1500, topics=10, words=12_000, length=40):
+    """Half of a document's words are its topic's 700, and the others follow Zipf's law."""
+    rng, shares = np.random.default_rng(seed), np.arange(1, topics + 1) ** -0.7
+    truth = rng.choice(topics, n, p=shares / shares.sum())
+    own = rng.integers(words, size=(topics, 700))[
+        truth[:, None], rng.integers(700, size=(n, length))
+    ]
+    used = np.where(rng.random((n, length)) < 0.5, own, words ** rng.random((n, length)))
+    places = np.repeat(np.arange(n), length), used.astype(int).ravel()
+    return scipy.sparse.csr_array((np.ones(n * length), places), (n, words)), truth
+
+
+@pytest.mark.parametrize("told", [0, 40])
+def test_words_that_no_landmark_uses_still_count(few_landmarks, told):
+    X, truth = documents(1)
+    known = np.where(np.arange(len(truth)) < told, truth, -1)
+    model = few_landmarks().fit(X, known=known if told else None)
+    assert len(model.landmarks_) <= 300 + told
+    assert clustering_error(truth, model.labels_) < 0.005  # twice that on the landmarks' own axes
+    assert sum(model.view_weights_.values()) == pytest.approx(1)
+    assert np.mean(pickle.loads(pickle.dumps(model)).predict(X) == model.labels_) > 0.99
+
+
+@pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
+def test_where_a_dense_graph_wins_the_wide_search_the_densities_label(few_landmarks, monkeypatch):
+    monkeypatch.setattr(fit, "is_worth_widening", lambda *_: True)
+    problem = noisy_subspaces(0, [300] * 4, 4, 30, 0.2)
+    method = Method(sample=300, centred_dimensions=(0,), unsigned_dimensions=())
+    model = few_landmarks(4, method=method).fit(problem.points)
+    assert model.graph_ == "dense" and clustering_error(problem.labels, model.labels_) < 0.1
+    assert_array_equal(model.predict(problem.points), model.labels_)
 
 
 def test_order_units_copies_and_zero_rows_in_a_widened_search(few_landmarks):

@@ -89,7 +89,7 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         choice._replace(matrix=of_landmarks.matrix, places=of_landmarks.places),
         predictor,
         _cleaned(sample, subspaces, found, settings, jobs),
-        {name: spectra.weight_of(name) for name in names},
+        {name: spectra.weight_of(name) for name in (*names, *spectra.names)},
         [doubt for doubt in doubts if doubt],
     )
 

@@ -23,7 +23,7 @@ from scld_jax.solver.spectrum import Spectrum, leading_spectrum, spectrum_of
 from scld_jax.support.arrays import Matrix, divide
 from scld_jax.support.process import all_blas_threads
 
-_FULL_UP_TO = 3072  # with more points and features, a graph may get fewer axes than it asks for
+FULL_UP_TO = 3072  # with more points and features, a graph may get fewer axes than it asks for
 _THREADED_FROM = 700
 _TOP, TOP_PER_CLUSTER = 256, 8
 
@@ -154,7 +154,7 @@ def _span(data: Factored) -> int:
 def _spectrum(points: Matrix, settings: Settings, jobs: Jobs) -> Spectrum:
     k, short = settings.n_clusters or settings.max_clusters, min(points.shape)
     top = max(_TOP, TOP_PER_CLUSTER * k)
-    is_enough = top >= graph_width(settings.method, k) or short > _FULL_UP_TO
+    is_enough = top >= graph_width(settings.method, k) or short > FULL_UP_TO
     if is_enough and short > 4 * top and not settings.is_paper:
         return leading_spectrum(points, top, jobs.__call__)
     threads = all_blas_threads if short > _THREADED_FROM else contextlib.nullcontext

@@ -31,40 +31,50 @@ class Taught(NamedTuple):
 def taught_by(
     sample: Sample, spectra: Spectra, choice: Choice, k: int, settings: Settings, jobs: Jobs
 ) -> Taught:
-    models = spectra.models(choice.labels, k, jobs)
-    if len(spectra.members.points) > len(sample.landmarks):
-        return _by_members(models, spectra.members.points, choice.labels, sample)
+    models, members = spectra.models(choice.labels, k, jobs), spectra.members.points
+    if len(members) > len(sample.landmarks):
+        return _by_members(models, members, sample, choice, settings)
     first = Taught(models, sample.batch, choice.labels, None)
     beyond = _beyond_graph if sample.is_everything else _beyond_sample
     return beyond(first, sample, choice, settings, jobs)
 
 
 def _by_members(
-    models: list[ViewModel], members: np.ndarray, labels: Int[np.ndarray, "m"], sample: Sample
+    models: list[ViewModel], members: np.ndarray, sample: Sample, choice: Choice, settings: Settings
 ) -> Taught:
     """The search was widened, so the models have seen enough. The subspaces get some of each
     cluster's members, as many as there are pupils."""
-    n, step = len(sample.rows.present), -(-len(members) // len(sample.pupils))
+    labels, n = choice.labels, len(sample.rows.present)
+    step = -(-len(members) // len(sample.pupils))
     some = np.concatenate([np.flatnonzero(labels == one)[::step] for one in np.unique(labels)])
-    settled = (_in_rows(labels, members, n), np.zeros(n)) if len(members) == n else None
+    settled = _settled(labels, members, n, choice, settings) if len(members) == n else None
     return Taught(models, sample.rows.batch(members[some]), labels[some], settled)
 
 
 def _beyond_graph(
     first: Taught, sample: Sample, choice: Choice, settings: Settings, jobs: Jobs
 ) -> Taught:
-    """All the points were searched, but a dense graph may have held only some of them.
-
-    Where one wins among many points, the refitted densities are a surer guide than its cut.
-    """
-    (models, batch, labels, _), n, method = first, len(sample.rows.present), settings.method
-    is_free = not (choice.reach or len(settings.known.names))  # the model sees neither of those
-    if is_free and (choice.places < 0).any():
+    """All the points were searched, but a dense graph may have held only some of them."""
+    (models, batch, labels, _), n = first, len(sample.rows.present)
+    if _is_free(choice, settings) and (choice.places < 0).any():
         fixed = np.where(choice.places >= 0, labels, -1)
-        models, labels = refitted(models, batch, fixed, method.ridge, jobs)
-    if is_free and choice.graph == "dense" and len(sampled_rows(n, method)) < n:
-        return Taught(models, batch, labels, None)
-    return Taught(models, batch, labels, (_in_rows(labels, sample.landmarks, n), np.zeros(n)))
+        models, labels = refitted(models, batch, fixed, settings.method.ridge, jobs)
+    return Taught(models, batch, labels, _settled(labels, sample.landmarks, n, choice, settings))
+
+
+def _settled(
+    labels: Int[np.ndarray, "m"], rows: np.ndarray, n: int, choice: Choice, settings: Settings
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Where a dense graph wins among many points, the densities are a surer guide than its cut."""
+    are_many = len(sampled_rows(n, settings.method)) < n
+    if are_many and choice.graph == "dense" and _is_free(choice, settings):
+        return None
+    return _in_rows(labels, rows, n), np.zeros(n)
+
+
+def _is_free(choice: Choice, settings: Settings) -> bool:
+    """Of positions and known labels, neither of which the models see."""
+    return not (choice.reach or len(settings.known.names))
 
 
 def _beyond_sample(

@@ -1,18 +1,27 @@
 """Letting many more points than the landmarks shape the graphs.
 
-Only the landmarks are factored. Each other point is read once, and kept as its few hundred
-coordinates on their axes (Nyström's method), so time and memory grow linearly.
+Only a sample is factored. Each point is then read once, and kept as its few hundred
+coordinates on the sample's axes (Nyström's method), so time and memory grow linearly.
 """
 
 import numpy as np
+from scipy.sparse import issparse
 
 from scld_jax.fitting.choice import Choice
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import PUPILS, Sample
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.spectra import TOP_PER_CLUSTER, Members, Spectra
+from scld_jax.fitting.spectra import (
+    FULL_UP_TO,
+    TOP_PER_CLUSTER,
+    Members,
+    Spectra,
+    spectra_of,
+    weighted,
+)
 from scld_jax.selection.source import WIDEST_MODEL
 from scld_jax.support import memory
+from scld_jax.support.arrays import spread_order
 from scld_jax.support.backend import first_copies
 
 _MOST_POINTS, _MOST_ENTRIES = 100_000, 4e7
@@ -35,16 +44,19 @@ def is_worth_widening(found: Spectra, choice: Choice, settings: Settings) -> boo
 
 def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
     """With all the points in the search, if they are cheap to hold, or else a large sample."""
-    X, spectra = sample.rows.X, found.source.spectra
-    width = max(WIDEST_MODEL, TOP_PER_CLUSTER * k)
-    entries = sum(min(width, len(spectrum.values)) for spectrum in spectra)
+    X, width = sample.rows.X, max(WIDEST_MODEL, TOP_PER_CLUSTER * k)
+    entries = sum(min(width, len(spectrum.values)) for spectrum in found.source.spectra)
     most = min(_MOST_POINTS, int(_MOST_ENTRIES / entries))
     # If some must stay out, the clusters' densities will give the labels, and those need fewer.
     size = most if X.shape[0] <= most else min(most, PUPILS)
     points = sample.sampler.more(sample.landmarks, size)
     subject, remedy = f"Linking {len(points):,} points", "Free some, or give n_landmarks."
     memory.require(_BYTES_PER_ENTRY * len(points) * entries, subject, remedy)
-    project = found.projector(width, settings.affine)
+    if _has_rare_columns(found) and not settings.image_shape:
+        held = points[np.sort(spread_order(len(points))[: len(sample.pupils)])]
+        larger = sample._replace(landmarks=held, batch=sample.rows.batch(held))
+        found = weighted(spectra_of(larger, settings, jobs), k, settings, jobs)
+    project, spectra = found.projector(width, settings.affine), found.source.spectra
 
     def one_block(some: np.ndarray) -> list[np.ndarray]:
         return [part.astype(np.float32) for part in project(sample.rows.batch(some), jobs)]
@@ -62,3 +74,9 @@ def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jo
     return found._replace(
         source=found.source._replace(spectra=wide), members=Members(points, rows, copies)
     )
+
+
+def _has_rare_columns(found: Spectra) -> bool:
+    """Then the landmarks miss many of those that a small cluster uses, and are a poor source of
+    axes. Sparse rows are cheap to factor, so as many take their place as can be held."""
+    return any(issparse(rows) and rows.shape[1] > FULL_UP_TO for rows in found.data.directions)
