@@ -28,19 +28,27 @@ def fit_saved(folder: str, name: str, settings: str, fits: str) -> dict[str, flo
     return times | {"error": rows[0]["error"], "peak": peak_gigabytes()}
 
 
-def fit_files(name: str, *paths: str) -> dict[str, float]:
-    """Seconds in `fit` over all the files, the first call's set-up included but for UMAP's."""
+def fit_files(names: str, *paths: str) -> dict[str, float]:
+    """Each method's seconds in `fit` over all the files, set-up included but for UMAP's.
+
+    The `names` are joined by commas. The methods take turns, so that a change in the machine's load
+    falls on all of them.
+    """
     import numpy as np
 
     from experiments.common import fits, problems, rivals
     from scld_jax import SCLD
 
-    make: Any = {"SCLD": SCLD, "scikit-learn": rivals.Spectral, "UMAP": rivals.Umap}[name]
-    for n in (300, 4200) if name == "UMAP" else ():  # it compiles one way for each size
-        make(2, 0).fit_predict(np.random.default_rng(0).normal(size=(n, 8)))
-    loaded = (problems.labelled(Path(path)) for path in paths)
-    rows = [fits.fit(make(problem.n_clusters, random_state=0), problem) for problem in loaded]
-    return {"seconds": sum(row["seconds"] for row in rows), "peak": peak_gigabytes()}
+    makers: Any = {"SCLD": SCLD, "scikit-learn": rivals.Spectral, "UMAP": rivals.Umap}
+    seconds = dict.fromkeys(names.split(","), 0.0)
+    for n in (300, 4200) if "UMAP" in seconds else ():  # it compiles one way for each size
+        rivals.Umap(2, 0).fit_predict(np.random.default_rng(0).normal(size=(n, 8)))
+    for path in paths:
+        problem = problems.labelled(Path(path))
+        for name in seconds:
+            model = makers[name](problem.n_clusters, random_state=0)
+            seconds[name] += fits.fit(model, problem)["seconds"]
+    return seconds | {"peak": peak_gigabytes()}
 
 
 def command(*arguments: str) -> dict[str, float]:

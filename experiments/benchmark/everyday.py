@@ -25,16 +25,15 @@ def _fitting(problem: Problem, **settings: object) -> partial:
 def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
     paths = {path.stem: path for path in problems.archives(arguments.data, "suite")}
     every = [*paths.values(), *problems.archives(arguments.data, "wider")]
-    for title, files in (("the real sets", every), ("TDT2", [paths["tdt2"]])):
-        ours, theirs = (in_child("fit_files", name, *files) for name in ("SCLD", "scikit-learn"))
-        yield Measurement(f"{title}, in a new process", ours["seconds"], "s")
-        yield Measurement(f"{title}, scikit-learn", theirs["seconds"], "s")
-        yield Measurement(
-            f"{title} / scikit-learn", ours["seconds"] / theirs["seconds"], "×", "≤ 1.5"
-        )
-        if files is every and "UMAP" in rivals.installed():
-            ratio = ours["seconds"] / in_child("fit_files", "UMAP", *files)["seconds"]
-            yield Measurement(f"{title} / the UMAP recipe, compiled", ratio, "×", "< 1")
+    umap = ",UMAP" if "UMAP" in rivals.installed() else ""
+    times = in_child("fit_files", f"SCLD,scikit-learn{umap}", *every)
+    yield Measurement("the real sets, in a new process", times["SCLD"], "s")
+    for rival, target in (("scikit-learn", "≤ 1.5"), ("UMAP", "< 1")):
+        if rival in times:
+            yield Measurement(f"the real sets / {rival}", times["SCLD"] / times[rival], "×", target)
+    ours, theirs = (in_child("fit_files", name, paths["tdt2"]) for name in ("SCLD", "scikit-learn"))
+    yield Measurement("TDT2, in a new process", ours["SCLD"], "s")
+    yield Measurement("TDT2 / scikit-learn", ours["SCLD"] / theirs["scikit-learn"], "×", "≤ 1.5")
     yield Measurement("TDT2, peak memory", ours["peak"], "GB", "< 1.5")
 
     faces = command.yale(arguments.data)
@@ -46,7 +45,7 @@ def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
     yield Measurement("Yale B, warm", fitting, "s")
     yield Measurement("Yale B / its factorisation", fitting / factoring, "×", "≤ 4")
     yield Measurement(
-        "yale_a, first fit", in_child("fit_files", "SCLD", paths["yale_a"])["seconds"], "s", "< 1.2"
+        "yale_a, first fit", in_child("fit_files", "SCLD", paths["yale_a"])["SCLD"], "s", "< 1.2"
     )
 
     with tempfile.TemporaryDirectory() as folder:
@@ -67,7 +66,7 @@ def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
             )
 
     def isolet(_: int = 0) -> float:
-        return in_child("fit_files", "SCLD", *[paths["isolet"]] * 5)["seconds"]
+        return in_child("fit_files", "SCLD", *[paths["isolet"]] * 5)["SCLD"]
 
     with ThreadPoolExecutor(2) as pool:
         together = max(pool.map(isolet, range(2)))

@@ -7,7 +7,6 @@ from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.kmeans import from_pivots
 from scld_jax.graph.merging import links, merged
 from scld_jax.graph.ncut import embed
-from scld_jax.method import Method
 from scld_jax.selection.cuts import SPARSE_ANGLE
 from scld_jax.selection.source import Source, graph_width, sampled_rows
 from scld_jax.support.arrays import Data
