@@ -17,7 +17,7 @@ from scld_jax.support.process import standard_promotion
 
 _MAX_ITER, _MAX_ITER_FROM_PIVOTS = 100, 20
 _CANDIDATES = 3  # each seed is the best of this many draws (greedy k-means++)
-_State = tuple[Data, Data, Scalar]  # the centres, the labels and the inertia
+_State = tuple[Data, Data]  # the centres and the labels
 
 
 @standard_promotion
@@ -153,18 +153,20 @@ def _lloyd(
     centres: Float[Data, "k d"],
     max_iter: int,
 ) -> tuple[Int[Data, "n"], Scalar]:
-    xp = namespace(X)
+    xp, clusters = namespace(X), namespace(X).arange(len(centres))[:, None]
 
     def step(state: _State) -> tuple[_State, Scalar]:
-        centres, previous, _ = state
-        distances = xp.where(active[:, None], _distances(centres, X), np.inf)
-        labels = xp.argmin(distances, axis=0).astype(np.int32)
-        members = (labels[None, :] == xp.arange(len(centres))[:, None]) * weights[None, :]
+        centres, previous = state
+        # A point's own length adds the same to all its distances.
+        remoteness = X @ (-2 * centres).T
+        remoteness += xp.where(active, squared_lengths(centres), np.inf)[None, :]
+        labels = xp.argmin(remoteness, axis=1).astype(np.int32)
+        members = (labels[None, :] == clusters) * weights[None, :]
         sizes = xp.sum(members, axis=1, keepdims=True)
         centres = xp.where(sizes > 0, members @ X / xp.maximum(sizes, 1), centres)
-        inertia = xp.min(distances, axis=0) @ weights
-        return (centres, labels, inertia), (labels != previous).astype(X.dtype) @ weights
+        return (centres, labels), (labels != previous).astype(X.dtype) @ weights
 
-    start = (centres, xp.full(len(X), -1, np.int32), xp.zeros((), X.dtype))
-    (_, labels, inertia), _, _ = iterate(step, start, tol=0, max_iter=max_iter)
-    return labels, inertia
+    start = centres, xp.full(len(X), -1, np.int32)
+    (centres, _), _, _ = iterate(step, start, tol=0, max_iter=max_iter - 1)
+    distances = xp.where(active[:, None], _distances(centres, X), np.inf)
+    return xp.argmin(distances, axis=0).astype(np.int32), xp.min(distances, axis=0) @ weights

@@ -10,7 +10,7 @@ from scld_jax.graph.ncut import embed
 from scld_jax.selection.cuts import SPARSE_ANGLE
 from scld_jax.selection.source import Source, graph_width, sampled_rows
 from scld_jax.support.arrays import Data
-from scld_jax.support.labels import memberships
+from scld_jax.support.labels import memberships, sizes_of
 
 _MOTIONS = 2  # the typical count among tracks
 _SMALLEST = 0.04  # of the mean cluster; a gap that leaves a smaller one is only a few outliers
@@ -63,6 +63,6 @@ def _table(source: Source, most: int, clear_gap: float) -> dict[str, np.ndarray]
     scores = np.array([modularity(count) for count in counts.tolist()], np.float64)
     gap = gaps(values[: most + 1], method.gap_floor) * (counts > 1)
     for count in counts[gap > clear_gap].tolist():
-        sizes = memberships(from_pivots(vectors[:, :count], real), count).sum(axis=0)
+        sizes = sizes_of(from_pivots(vectors[:, :count], real), count)
         gap[count - 1] *= sizes.min() >= _SMALLEST * sizes.mean()
     return {"n_clusters": counts, "modularity": scores, "gap": gap}

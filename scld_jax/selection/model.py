@@ -11,7 +11,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from scld_jax.support.arrays import Data, Mask, Scalar, divide, spread_order, squared_lengths
-from scld_jax.support.backend import each, first_where, inverse_triangular, namespace, remembered
+from scld_jax.support.backend import (
+    Map,
+    each,
+    first_where,
+    inverse_triangular,
+    keep_rows,
+    namespace,
+    remembered,
+)
 from scld_jax.support.labels import memberships
 
 _CAPACITY, _LEAST_CAPACITY = 3, 32  # a cluster is fitted to at most 3 times the mean cluster's size
@@ -44,7 +52,7 @@ def pooled(
 
 
 class ClusterModel:
-    """The model on one set of points. Partitions share many clusters, so it keeps the densities."""
+    """The model on one set of points. Partitions share many clusters, so it keeps their fits."""
 
     def __init__(
         self, views: list[Float[Data, "n _"]], weights: Float[Data, "views"], ridge: float
@@ -54,30 +62,29 @@ class ClusterModel:
         self._views = [_View.of(rows / ridge**0.5) for rows in views]
         self._order = xp.asarray(spread_order(len(views[0])))
         self._undo = self._order.argsort()
-        self._memory: dict[bytes, Data] = {}
+        self._memory: dict[bytes, list[tuple[Data, Scalar]]] = {}
 
     def densities(
-        self, labels: Int[Data, "n"], slots: int, sized: bool = True
+        self, labels: Int[Data, "n"], slots: int, sized: bool = True, map_jobs: Map = map
     ) -> Float[Data, "n slots"]:
         """Each point's density under each cluster, fitted without it; `sized` by its members."""
         xp, n = namespace(self._order), len(labels)
         capacity = xp.maximum(_CAPACITY * xp.sum(labels >= 0) // slots, _LEAST_CAPACITY)
         most = min(n, max(_CAPACITY * n // slots, _LEAST_CAPACITY))
 
-        def one_cluster(cluster: Scalar) -> Data:
-            member = labels == cluster
-            used = member & (xp.cumsum(member[self._order]) <= capacity)[self._undo]
-            return remembered(
-                self._memory,
-                xp.append(xp.append(member, used), sized),
-                lambda: xp.stack([v.held_out(member, used, most, sized) for v in self._views]),
-            )
+        members = labels[None, :] == xp.arange(slots)[:, None]
+        ranks = xp.cumsum(members[:, self._order], axis=1, dtype=np.int32)
+        used = members & (ranks <= capacity)[:, self._undo]
 
-        by_view = xp.moveaxis(each(one_cluster, xp.arange(slots, dtype=labels.dtype)), 0, 2)
-        return pooled(by_view, self.seen, self._weights)
+        def one_cluster(own: Mask) -> list[tuple[Data, Scalar]]:
+            return remembered(self._memory, own, lambda: [v.fit(own, most) for v in self._views])
 
-    def assess(self, labels: Int[Data, "n"], slots: int) -> Assessed:
-        return assessed(self.densities(labels, slots), labels)
+        fits = zip(self._views, each(one_cluster, used, map_jobs=map_jobs), strict=True)
+        by_view = [view.held_out(*fit, members, used, sized).T for view, fit in fits]
+        return pooled(xp.stack(by_view), self.seen, self._weights)
+
+    def assess(self, labels: Int[Data, "n"], slots: int, map_jobs: Map = map) -> Assessed:
+        return assessed(self.densities(labels, slots, map_jobs=map_jobs), labels)
 
 
 class _View(NamedTuple):
@@ -90,24 +97,34 @@ class _View(NamedTuple):
         dimension = rows.any(axis=0).sum().clip(min=1).astype(rows.dtype)
         return cls(rows, squared_lengths(rows), dimension)
 
-    def held_out(self, member: Mask, used: Mask, most: int, sized: bool) -> Float[Data, "n"]:
-        """One cluster's densities. Leaving a point out is a rank-one update of S."""
-        Y, squares, dimension = self
-        xp, tiny = namespace(Y), float(np.finfo(Y.dtype).eps)
-        present, fitted = member & (squares > 0), used & (squares > 0)
-        places, real = first_where(fitted, most)
-        A = xp.where(real[:, None], Y[places], 0)
+    def fit(self, used: Mask, most: int) -> tuple[Float[Data, "n"], Scalar]:
+        """yᵀS⁻¹y for every point, and log det S, for the cluster of the `used` points."""
+        Y, squares, _ = self
+        xp, (places, real) = namespace(Y), first_where(used & (squares > 0), most)
+        A = keep_rows(Y[places], real)
         wide = len(A) < Y.shape[1]  # then Woodbury's identity gives the smaller system
         inner = A @ A.T if wide else A.T @ A
         root = xp.linalg.cholesky(inner + xp.eye(len(inner), dtype=Y.dtype))
         whitening = inverse_triangular(root) @ A if wide else inverse_triangular(root)
         energy = squared_lengths(Y @ whitening.T)
-        distance = xp.maximum(squares - energy if wide else energy, tiny)
-        without = xp.where(fitted, xp.maximum(1 - distance, tiny), 1)
-        log_volume = 2 * xp.sum(xp.log(xp.diagonal(root))) + xp.log(without)
-        others = present.sum().astype(Y.dtype) - present.astype(Y.dtype)
-        size = xp.maximum(others, 0.5) if sized else xp.ones_like(others)
-        return density(distance / without, log_volume, size, dimension)
+        return squares - energy if wide else energy, 2 * xp.log(root.diagonal()).sum()
+
+    def held_out(
+        self,
+        distances: Float[Data, "k n"],
+        log_volumes: Float[Data, "k"],
+        members: Bool[Data, "k n"],
+        used: Bool[Data, "k n"],
+        sized: bool,
+    ) -> Float[Data, "k n"]:
+        """The densities from each cluster's `fit`. Leaving a point out is a rank-one update."""
+        xp, tiny = namespace(distances), float(np.finfo(distances.dtype).eps)
+        distances, seen = xp.maximum(distances, tiny), self.squares[None, :] > 0
+        without = xp.where(used & seen, xp.maximum(1 - distances, tiny), 1)
+        present = (members & seen).astype(distances.dtype)
+        others = xp.maximum(present.sum(axis=1, keepdims=True) - present, 0.5)
+        sizes, volumes = others if sized else 1, log_volumes[:, None] + xp.log(without)
+        return density(distances / without, volumes, sizes, self.dimension).astype(distances.dtype)
 
 
 def assessed(densities: Float[Data, "n slots"], labels: Int[Data, "n"]) -> Assessed:

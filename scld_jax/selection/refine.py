@@ -10,7 +10,7 @@ from scld_jax.selection.model import Assessed, ClusterModel
 from scld_jax.selection.score import measures, score
 from scld_jax.support.arrays import Data, Scalar
 from scld_jax.support.backend import branch, namespace, repeat
-from scld_jax.support.labels import memberships, renumber
+from scld_jax.support.labels import memberships, renumber, sizes_of
 from scld_jax.support.loop import iterate
 
 _MAX_ROUNDS, _NEIGHBORHOOD_ROUNDS = 40, 3
@@ -18,7 +18,7 @@ _CLEAR_GAIN = 0.005  # in the score
 
 
 def _used(labels: Int[Data, "n"], k: int) -> Scalar:
-    return memberships(labels, k).any(axis=0).sum()
+    return (sizes_of(labels, k) > 0).sum()
 
 
 def _are_subspaces(found: Assessed, method: Method) -> Scalar:

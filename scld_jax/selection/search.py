@@ -99,7 +99,7 @@ def search(
         lambda: vote(partitions, votes, k, map_jobs),
     )
 
-    margins = assessor.whole.assess(labels, k).margins
+    margins = assessor.whole.assess(labels, k, map_jobs).margins
     running = allowed[owners].astype(np.float32)
     trust = confidence(margins, support(labels, partitions, running, k))
     shares = votes @ memberships(xp.asarray(owners), len(tried))

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.support.arrays import Data, Scalar, divide, inverse_sqrt, squared_lengths
 from scld_jax.support.backend import Map, each, link_products, namespace
-from scld_jax.support.labels import cluster_columns, contingency, memberships
+from scld_jax.support.labels import cluster_columns, contingency, sizes_of
 from scld_jax.support.loop import iterate
 
 _MAX_ROUNDS = 10
@@ -22,19 +22,22 @@ def vote(
     partition, times the root of its vote. Each partition with a vote is a start.
     """
     xp, m = namespace(partitions), len(partitions)
-    columns = cluster_columns(partitions, k)
-    sizes = each(lambda labels: memberships(labels, k).sum(axis=0), partitions).ravel()
-    entries = xp.where(partitions.T >= 0, votes[None, :] ** 0.5 * inverse_sqrt(sizes)[columns], 0)
-    times_H, times_Ht = link_products(columns, entries, m * k)
+    columns, rows = cluster_columns(partitions, k), xp.arange(partitions.shape[1])
+    scales = votes[:, None] ** 0.5 * inverse_sqrt(each(lambda one: sizes_of(one, k), partitions))
+    times_H, _ = link_products(
+        columns, xp.where(partitions.T >= 0, scales.ravel()[columns], 0), m * k
+    )
 
     def step(state: tuple[Data, Scalar]) -> tuple[tuple[Data, Scalar], Scalar]:
-        old, members = state[0], memberships(state[0], k)
-        centres = divide(times_Ht(members), members.sum(axis=0, keepdims=True))
-        closeness = 2 * times_H(centres) - squared_lengths(centres.T)[None, :]
+        old, sizes = state[0], sizes_of(state[0], k)
+        sums = (
+            contingency(old, partitions, k).mT * scales[:, :, None]
+        )  # of each cluster's rows of H
+        centres = sums.reshape(m * k, k) / xp.maximum(sizes, 1)[None, :]
+        closeness = times_H(2 * centres) - squared_lengths(centres.T)[None, :]
         new = xp.where(old < 0, -1, closeness.argmax(axis=1)).astype(old.dtype)
-        emptied = members.any(axis=0) & ~memberships(new, k).any(axis=0)
-        new = xp.where(emptied.any(), old, new)
-        return (new, (closeness * memberships(new, k)).sum()), xp.sum(new != old)
+        new = xp.where(xp.any((sizes > 0) & (sizes_of(new, k) == 0)), old, new)
+        return (new, xp.where(new < 0, 0, closeness[rows, new]).sum()), xp.sum(new != old)
 
     def settled(voter: tuple[Data, Any]) -> tuple[Data, Scalar]:
         start = voter[0], xp.asarray(-np.inf, np.float32)

@@ -12,6 +12,10 @@ def memberships(labels: Int[Same, "n"], slots: int) -> Float[Same, "n slots"]:
     return (labels[:, None] == namespace(labels).arange(slots)[None, :]).astype(np.float32)
 
 
+def sizes_of(labels: Int[Same, "n"], slots: int) -> Float[Same, "slots"]:
+    return tally(labels + 1, slots + 1)[1:].astype(np.float32)
+
+
 def cluster_columns(partitions: Int[Same, "m n"], slots: int) -> Int[Same, "n m"]:
     """Where a point's 1s are when all the partitions' `memberships` stand side by side."""
     xp = namespace(partitions)
@@ -51,7 +55,7 @@ def shared_by_copies(
 
 def largest_for_unplaced(labels: Int[Same, "n"], slots: int) -> Int[Same, "n"]:
     """A zero point lies in every subspace, so it joins the largest cluster."""
-    xp, largest = namespace(labels), memberships(labels, slots).sum(axis=0).argmax()
+    xp, largest = namespace(labels), sizes_of(labels, slots).argmax()
     return xp.where(labels < 0, largest, labels).astype(np.int32)
 
 
