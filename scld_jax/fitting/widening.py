@@ -77,6 +77,5 @@ def widened(found: Spectra, k: int, sample: Sample, settings: Settings, jobs: Jo
 
 
 def _has_rare_columns(found: Spectra) -> bool:
-    """Then the landmarks miss many of those that a small cluster uses, and are a poor source of
-    axes. Sparse rows are cheap to factor, so as many take their place as can be held."""
+    """Then the landmarks miss many that a small cluster uses, and more rows must give the axes."""
     return any(issparse(rows) and rows.shape[1] > FULL_UP_TO for rows in found.data.directions)

@@ -153,7 +153,7 @@ def _lloyd(
     centres: Float[Data, "k d"],
     max_iter: int,
 ) -> tuple[Int[Data, "n"], Scalar]:
-    xp, clusters = namespace(X), namespace(X).arange(len(centres))[:, None]
+    xp = namespace(X)
 
     def step(state: _State) -> tuple[_State, Scalar]:
         centres, previous = state
@@ -161,12 +161,13 @@ def _lloyd(
         remoteness = X @ (-2 * centres).T
         remoteness += xp.where(active, squared_lengths(centres), np.inf)[None, :]
         labels = xp.argmin(remoteness, axis=1).astype(np.int32)
-        members = (labels[None, :] == clusters) * weights[None, :]
+        members = (labels[None, :] == xp.arange(len(centres))[:, None]) * weights[None, :]
         sizes = xp.sum(members, axis=1, keepdims=True)
         centres = xp.where(sizes > 0, members @ X / xp.maximum(sizes, 1), centres)
         return (centres, labels), (labels != previous).astype(X.dtype) @ weights
 
     start = centres, xp.full(len(X), -1, np.int32)
     (centres, _), _, _ = iterate(step, start, tol=0, max_iter=max_iter - 1)
+    # The last round needs the whole distances, for the inertia.
     distances = xp.where(active[:, None], _distances(centres, X), np.inf)
     return xp.argmin(distances, axis=0).astype(np.int32), xp.min(distances, axis=0) @ weights

@@ -71,7 +71,6 @@ class ClusterModel:
         xp, n = namespace(self._order), len(labels)
         capacity = xp.maximum(_CAPACITY * xp.sum(labels >= 0) // slots, _LEAST_CAPACITY)
         most = min(n, max(_CAPACITY * n // slots, _LEAST_CAPACITY))
-
         members = labels[None, :] == xp.arange(slots)[:, None]
         ranks = xp.cumsum(members[:, self._order], axis=1, dtype=np.int32)
         used = members & (ranks <= capacity)[:, self._undo]
@@ -79,8 +78,11 @@ class ClusterModel:
         def one_cluster(own: Mask) -> list[tuple[Data, Scalar]]:
             return remembered(self._memory, own, lambda: [v.fit(own, most) for v in self._views])
 
-        fits = zip(self._views, each(one_cluster, used, map_jobs=map_jobs), strict=True)
-        by_view = [view.held_out(*fit, members, used, sized).T for view, fit in fits]
+        fits = each(one_cluster, used, map_jobs=map_jobs)
+        by_view = [
+            view.held_out(distances, log_volumes, members, used, sized).T
+            for view, (distances, log_volumes) in zip(self._views, fits, strict=True)
+        ]
         return pooled(xp.stack(by_view), self.seen, self._weights)
 
     def assess(self, labels: Int[Data, "n"], slots: int, map_jobs: Map = map) -> Assessed:

@@ -24,15 +24,13 @@ def vote(
     xp, m = namespace(partitions), len(partitions)
     columns, rows = cluster_columns(partitions, k), xp.arange(partitions.shape[1])
     scales = votes[:, None] ** 0.5 * inverse_sqrt(each(lambda one: sizes_of(one, k), partitions))
-    times_H, _ = link_products(
-        columns, xp.where(partitions.T >= 0, scales.ravel()[columns], 0), m * k
-    )
+    entries = xp.where(partitions.T >= 0, scales.ravel()[columns], 0)
+    times_H, _ = link_products(columns, entries, m * k)
 
     def step(state: tuple[Data, Scalar]) -> tuple[tuple[Data, Scalar], Scalar]:
         old, sizes = state[0], sizes_of(state[0], k)
-        sums = (
-            contingency(old, partitions, k).mT * scales[:, :, None]
-        )  # of each cluster's rows of H
+        # The sum of a cluster's rows of H counts the points that it shares with each other one.
+        sums = contingency(old, partitions, k).mT * scales[:, :, None]
         centres = sums.reshape(m * k, k) / xp.maximum(sizes, 1)[None, :]
         closeness = times_H(2 * centres) - squared_lengths(centres.T)[None, :]
         new = xp.where(old < 0, -1, closeness.argmax(axis=1)).astype(old.dtype)
