@@ -249,17 +249,16 @@ def largest(values: Any, count: int) -> tuple[Any, Any]:
     if namespace(values) is jnp:
         found, places = jax.lax.top_k(values, count)
         return found, places
-    # The `count` largest maxima of groups of columns give a floor, which few entries pass.
-    (m, n), depth = values.shape, int((values.shape[1] / count) ** 0.5)
-    peaks = values[:, : n - n % depth].reshape(m, depth, -1).max(axis=1)
-    passed = np.flatnonzero(~(values < np.partition(peaks, -count, axis=1)[:, [-count]]))
-    rows = passed // n
-    starts = np.searchsorted(rows, np.arange(m))
-    places = np.arange(len(passed)) - starts[rows]
-    table = np.full((m, places.max() + 1), np.inf, values.dtype)
-    table[rows, places] = -values.take(passed)
-    best = passed[starts[:, None] + np.argsort(table, axis=1, stable=True)[:, :count]]
-    return values.take(best), best % n
+    (m, n), rows = values.shape, np.arange(len(values))[:, None]
+    # The winners lie in the `count` groups with the largest maxima, and maxima are cheap.
+    depth = max(1, int((n / count) ** 0.5 / 1.5))
+    groups = n // depth
+    peaks = values[:, : depth * groups].reshape(m, depth, groups).max(axis=1)
+    best = np.argpartition(peaks, -count, axis=1)[:, -count:]
+    columns = (best[:, None, :] + groups * np.arange(depth)[:, None]).reshape(m, -1)
+    columns = np.hstack([columns, np.tile(np.arange(depth * groups, n), (m, 1))])
+    columns = columns[rows, np.argsort(-values[rows, columns], axis=1)[:, :count]]
+    return values[rows, columns], columns
 
 
 def matching(scores: Any) -> Any:
