@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from scld_jax.graph.sparse import Graph, degrees
 from scld_jax.support.arrays import Data, Scalar, divide
 from scld_jax.support.backend import namespace, overwritten, repeat
-from scld_jax.support.labels import memberships, renumber, sizes_of
+from scld_jax.support.labels import memberships, renumber, unless_emptying
 from scld_jax.support.loop import iterate
 
 _WALK = 3  # steps
@@ -64,8 +64,7 @@ def polished(graph: Graph, labels: Int[Data, "n"], n_clusters: int, rounds: int)
         reached = repeat(_WALK, lambda _, walk: inverse * (graph @ walk), members)
         best = xp.argmax(reached - divide(sums @ members, sums.sum())[None, :], axis=1)
         new = xp.where((old >= 0) & (sums > 0), best, old).astype(np.int32)
-        emptied = (sizes_of(old, n_clusters) > 0) & (sizes_of(new, n_clusters) == 0)
-        new = xp.where(emptied.any(), old, new)
+        new = unless_emptying(new, old, n_clusters)
         return new, xp.sum(new != old)
 
     few = xp.sum(labels >= 0) // _SETTLED

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.support.arrays import Data, Scalar, divide, inverse_sqrt, squared_lengths
 from scld_jax.support.backend import Map, each, link_products, namespace
-from scld_jax.support.labels import cluster_columns, contingency, sizes_of
+from scld_jax.support.labels import cluster_columns, contingency, sizes_of, unless_emptying
 from scld_jax.support.loop import iterate
 
 _MAX_ROUNDS = 10
@@ -34,7 +34,7 @@ def vote(
         centres = sums.reshape(m * k, k) / xp.maximum(sizes, 1)[None, :]
         closeness = times_H(2 * centres) - squared_lengths(centres.T)[None, :]
         new = xp.where(old < 0, -1, closeness.argmax(axis=1)).astype(old.dtype)
-        new = xp.where(xp.any((sizes > 0) & (sizes_of(new, k) == 0)), old, new)
+        new = unless_emptying(new, old, k)
         return (new, xp.where(new < 0, 0, closeness[rows, new]).sum()), xp.sum(new != old)
 
     def settled(voter: tuple[Data, Any]) -> tuple[Data, Scalar]:

@@ -16,6 +16,12 @@ def sizes_of(labels: Int[Same, "n"], slots: int) -> Float[Same, "slots"]:
     return tally(labels + 1, slots + 1)[1:].astype(np.float32)
 
 
+def unless_emptying(new: Int[Data, "n"], old: Int[Data, "n"], slots: int) -> Int[Data, "n"]:
+    """The new labels, or the old ones if a cluster would lose all its points."""
+    emptied = (sizes_of(old, slots) > 0) & (sizes_of(new, slots) == 0)
+    return namespace(new, old).where(emptied.any(), old, new)
+
+
 def cluster_columns(partitions: Int[Same, "m n"], slots: int) -> Int[Same, "n m"]:
     """Where a point's 1s are when all the partitions' `memberships` stand side by side."""
     xp = namespace(partitions)
