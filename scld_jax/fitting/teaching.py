@@ -47,7 +47,8 @@ def _by_members(
     labels, n = choice.labels, len(sample.rows.present)
     step = -(-len(members) // len(sample.pupils))
     some = np.concatenate([np.flatnonzero(labels == one)[::step] for one in np.unique(labels)])
-    settled = _settled(labels, members, n, choice, settings) if len(members) == n else None
+    stands = len(members) == n and not _densities_decide(n, choice, settings)
+    settled = _settled(labels, members, n) if stands else None
     return Taught(models, sample.rows.batch(members[some]), labels[some], settled)
 
 
@@ -56,20 +57,28 @@ def _beyond_graph(
 ) -> Taught:
     """All the points were searched, but a dense graph may have held only some of them."""
     (models, batch, labels, _), n = first, len(sample.rows.present)
-    if _is_free(choice, settings) and (choice.places < 0).any():
-        fixed = np.where(choice.places >= 0, labels, -1)
-        models, labels = refitted(models, batch, fixed, settings.method.ridge, jobs)
-    return Taught(models, batch, labels, _settled(labels, sample.landmarks, n, choice, settings))
+    if not _densities_decide(n, choice, settings):
+        return first._replace(settled=_settled(labels, sample.landmarks, n))
+    models, labels = refitted(models, batch, _surest(choice), settings.method.ridge, jobs)
+    return Taught(models, batch, labels, None)
 
 
-def _settled(
-    labels: Int[np.ndarray, "m"], rows: np.ndarray, n: int, choice: Choice, settings: Settings
-) -> tuple[np.ndarray, np.ndarray] | None:
+def _densities_decide(n: int, choice: Choice, settings: Settings) -> bool:
     """Where a dense graph wins among many points, the densities are a surer guide than its cut."""
     are_many = len(sampled_rows(n, settings.method)) < n
-    if are_many and choice.graph == "dense" and _is_free(choice, settings):
-        return None
+    is_dense = choice.graph == "dense" or bool((choice.places < 0).any())
+    return are_many and is_dense and _is_free(choice, settings)
+
+
+def _settled(labels: Int[np.ndarray, "m"], rows: np.ndarray, n: int) -> tuple[Any, Any]:
     return _in_rows(labels, rows, n), np.zeros(n)
+
+
+def _surest(choice: Choice) -> Int[np.ndarray, "m"]:
+    """The label of each cluster's surest point, which keeps it alive in a refit; else −1."""
+    order = np.argsort(-choice.confidence, stable=True)
+    rows = order[np.unique(choice.labels[order], return_index=True)[1]]
+    return _in_rows(choice.labels[rows], rows, len(order))
 
 
 def _is_free(choice: Choice, settings: Settings) -> bool:
@@ -95,7 +104,7 @@ def _beyond_sample(
         return np.where(present, labels, -1), np.asarray(margins)
 
     fixed = by_neighborhood(first.models, first.labels)[0] if smooth else np.full(len(present), -1)
-    fixed[sample.landmarks] = first.labels
+    fixed[sample.landmarks] = _surest(choice) if _is_free(choice, settings) else first.labels
     batch, ridge = rows.batch(sample.pupils), settings.method.ridge
     models, labels = refitted(first.models, batch, fixed[sample.pupils], ridge, jobs)
     return Taught(models, batch, labels, by_neighborhood(models, labels) if smooth else None)
