@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_digits, make_classification
 from sklearn.neighbors import NearestNeighbors
 
 from experiments.common.problems import noisy_subspaces
@@ -45,6 +45,30 @@ def test_landmarks_come_within_a_point_of_the_exact_path(rho):
         for path in ("exact", "landmarks")
     )
     assert 0.02 < exact < 0.1 and sampled < exact + 0.01
+
+
+@pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
+@pytest.mark.parametrize(("path", "graph"), [("auto", "blend"), ("exact", "dense")])
+def test_many_noisy_points_are_labelled_nearly_as_by_their_true_subspaces(path, graph):
+    X, truth = (problem := noisy_subspaces(0, [300] * 4, 4, 30, 0.2)).points, problem.labels
+    bases = [np.linalg.svd(X[truth == one], full_matrices=False)[2][:4] for one in range(4)]
+    nearest_subspace = np.argmax([np.sum((X @ basis.T) ** 2, axis=1) for basis in bases], axis=0)
+    many = SCLD(4, graph=graph, path=path, method=Method(sample=600)).fit(X)
+    cut = SCLD(4, graph=graph).fit_predict(X)
+    best, error, before = (
+        clustering_error(truth, one) for one in (nearest_subspace, many.labels_, cut)
+    )
+    assert error < best + 0.01 and error < before
+    assert_array_equal(many.predict(X), many.labels_)
+    sure = many.confidence_ > np.median(many.confidence_)
+    assert clustering_error(truth[sure], many.labels_[sure]) < error / 2
+
+
+def test_the_densities_do_not_overrule_the_graphs_on_clusters_that_fill_their_space():
+    shape = {"n_informative": 8, "n_classes": 4, "n_clusters_per_class": 1, "class_sep": 2}
+    X, truth = make_classification(1200, 12, **shape, random_state=0)
+    model = SCLD(4, graph="blend", method=Method(sample=600)).fit(X)
+    assert clustering_error(truth, model.labels_) < clustering_error(truth, model.predict(X)) / 2
 
 
 def test_sparse_affine_rows_and_a_late_bad_entry():

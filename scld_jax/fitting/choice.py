@@ -12,7 +12,7 @@ from scld_jax.fitting.known import Known
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.graph.kinds import BLEND, GraphOption, name_of
-from scld_jax.graph.sparse import as_matrix
+from scld_jax.graph.sparse import Neighbors, as_matrix
 from scld_jax.selection.candidates import Candidate, candidates
 from scld_jax.selection.guidance import guided
 from scld_jax.selection.search import Result, search
@@ -31,6 +31,7 @@ class Choice(NamedTuple):
     confidence: Float[np.ndarray, "m"]
     places: Int[np.ndarray, "m"]  # its row of `matrix`, or −1 if the graph does not hold it
     matrix: Matrix | None  # None if further points have joined the landmarks
+    neighbors: list[Neighbors]  # the graphs whose cuts voted; none if one stood alone
     graph: GraphOption
     rho: float
     reach: int
@@ -56,11 +57,13 @@ def choose(spectra: Spectra, k: int, seed: int, settings: Settings, jobs: Jobs) 
     places[held] = np.arange(len(held))
     labels, confidence = _labels(spectra, result, settings.known, k)
     doubt = _doubt(spectra, result, tried[result.leader], held, labels.max() + 1, settings)
+    voters = result.graphs if winner.graph == BLEND else []
     return Choice(
         labels,
         confidence.astype(float),
         places[rows],
         _matrix(result, winner) if len(rows) == len(spectra.data.rows) else None,
+        [graph for graph in voters if isinstance(graph, Neighbors)],
         winner.graph,
         float(result.rhos[result.best]),
         winner.reach,

@@ -37,11 +37,17 @@ class ViewModel(NamedTuple):
         return keep_rows(self.classifier.rows(table.points), table.seen)
 
 
+def rows_of(models: list[ViewModel], batch: Batch, jobs: Jobs) -> list[Float[np.ndarray, "m _"]]:
+    starts = range(0, batch.points.shape[0], _ROWS)
+    parts = [Batch(*(form[i : i + _ROWS] for form in batch)) for i in starts]
+    return [np.vstack([model.rows(part, jobs) for part in parts]) for model in models]
+
+
 def densities_of(models: list[ViewModel], batch: Batch) -> Float[np.ndarray, "m k"]:
-    return _densities(models, [model.rows(batch) for model in models])
+    return pooled_densities(models, [model.rows(batch) for model in models])
 
 
-def _densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
+def pooled_densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
     """From each model's `rows`."""
     each = [model.classifier.densities(rows) for model, rows in zip(models, views, strict=True)]
     seen, weights = [rows.any(axis=1) for rows in views], [model.weight for model in models]
@@ -49,13 +55,11 @@ def _densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.nda
 
 
 def refitted(
-    models: list[ViewModel], batch: Batch, fixed: Int[np.ndarray, "m"], ridge: float, jobs: Jobs
+    models: list[ViewModel], views: list[np.ndarray], fixed: np.ndarray, ridge: float, jobs: Jobs
 ) -> tuple[list[ViewModel], Int[np.ndarray, "m"]]:
     """Label the points that are not `fixed`, and fit again. The fixed keep every cluster alive."""
-    parts = [Batch(*(form[i : i + _ROWS] for form in batch)) for i in range(0, len(fixed), _ROWS)]
-    views = [np.vstack([model.rows(part, jobs) for part in parts]) for model in models]
     for _ in range(_REFITS):
-        labels = np.where(fixed >= 0, fixed, _densities(models, views).argmax(axis=1))
+        labels = np.where(fixed >= 0, fixed, pooled_densities(models, views).argmax(axis=1))
         models = [
             model._replace(classifier=model.classifier.fitted(rows, labels, ridge, jobs))
             for model, rows in zip(models, views, strict=True)

@@ -72,20 +72,31 @@ class Spectra(NamedTuple):
 
         return vectors_of
 
-    def models(self, labels: Int[np.ndarray, "m"], k: int, jobs: Jobs) -> list[ViewModel]:
-        """A classifier for each view, in the space where the search for k clusters scored them."""
-        source, all_scales = self.source, self.source.model_scales(k)
+    def model_rows(self, k: int) -> list[Float[np.ndarray, "m _"]]:
+        """The members' rows of V√Z in each view, where the search for k clusters scored them."""
+        return [
+            np.asarray(spectrum.vectors[self.members.rows, : len(scales)] * scales)
+            for spectrum, scales in zip(self.source.spectra, self._scales(k), strict=True)
+        ]
+
+    def models(
+        self, views: list[np.ndarray], labels: Int[np.ndarray, "m"], k: int, jobs: Jobs
+    ) -> list[ViewModel]:
+        """A classifier for each view, fitted to the `model_rows`."""
+        source, all_scales = self.source, self._scales(k)
 
         def one(view: int) -> ViewModel:
-            kept = np.asarray(all_scales[view][: int(np.count_nonzero(all_scales[view])) or 1])
-            rows = source.spectra[view].vectors[self.members.rows, : len(kept)] * kept
-            whitening = self.projection(view, len(kept))
-            whitening *= kept
+            whitening = self.projection(view, len(all_scales[view]))
+            whitening *= all_scales[view]
             blank = Classifier.unfitted(self.data.frames[view], whitening)
-            classifier = blank.fitted(np.asarray(rows), labels, source.method.ridge, jobs)
+            classifier = blank.fitted(views[view], labels, source.method.ridge, jobs)
             return ViewModel(self.views[view], float(source.weights[view]), classifier)
 
         return jobs(one, range(len(all_scales)))
+
+    def _scales(self, k: int) -> list[Float[np.ndarray, "_"]]:
+        every = map(np.asarray, self.source.model_scales(k))
+        return [scales[: np.count_nonzero(scales) or 1] for scales in every]
 
 
 def spectra_of(sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:

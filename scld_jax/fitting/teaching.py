@@ -11,12 +11,16 @@ from scld_jax.fitting.classifier import best_of
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.known import Known
 from scld_jax.fitting.landmarks import Sample
-from scld_jax.fitting.predictor import ViewModel, densities_of, refitted
+from scld_jax.fitting.predictor import ViewModel, densities_of, pooled_densities, refitted, rows_of
 from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.fitting.views import Batch
+from scld_jax.graph.merging import links
 from scld_jax.selection.source import sampled_rows
+from scld_jax.support.arrays import divide
+
+_HARDLY_WORSE = 1.07  # noisy subspaces are nearly all below, and most other clusters above
 
 
 class Taught(NamedTuple):
@@ -31,47 +35,48 @@ class Taught(NamedTuple):
 def taught_by(
     sample: Sample, spectra: Spectra, choice: Choice, k: int, settings: Settings, jobs: Jobs
 ) -> Taught:
-    models, members = spectra.models(choice.labels, k, jobs), spectra.members.points
-    if len(members) > len(sample.landmarks):
-        return _by_members(models, members, sample, choice, settings)
-    first = Taught(models, sample.batch, choice.labels, None)
-    beyond = _beyond_graph if sample.is_everything else _beyond_sample
-    return beyond(first, sample, choice, settings, jobs)
+    members, n = spectra.members.points, len(sample.rows.present)
+    views, labels = spectra.model_rows(k), choice.labels
+    models, is_wide = spectra.models(views, labels, k, jobs), len(members) > len(sample.landmarks)
+    if not (sample.is_everything or is_wide):
+        return _beyond_sample(models, sample, choice, settings, jobs)
 
-
-def _by_members(
-    models: list[ViewModel], members: np.ndarray, sample: Sample, choice: Choice, settings: Settings
-) -> Taught:
-    """The search was widened, so the models have seen enough. The subspaces get some of each
-    cluster's members, as many as there are pupils."""
-    labels, n = choice.labels, len(sample.rows.present)
+    settled = None
+    are_many = len(sampled_rows(n, settings.method)) < n
+    if are_many and _is_free(choice, settings) and _are_surer(models, views, spectra, choice):
+        models, labels = refitted(models, views, _surest(choice), settings.method.ridge, jobs)
+    elif sample.is_everything or len(members) == n:
+        settled = _in_rows(labels, members, n), np.zeros(n)
+    if not is_wide:
+        return Taught(models, sample.batch, labels, settled)
+    # The subspaces get some of each cluster's members, as many in all as there are pupils.
     step = -(-len(members) // len(sample.pupils))
     some = np.concatenate([np.flatnonzero(labels == one)[::step] for one in np.unique(labels)])
-    stands = len(members) == n and not _densities_decide(n, choice, settings)
-    settled = _settled(labels, members, n) if stands else None
     return Taught(models, sample.rows.batch(members[some]), labels[some], settled)
 
 
-def _beyond_graph(
-    first: Taught, sample: Sample, choice: Choice, settings: Settings, jobs: Jobs
-) -> Taught:
-    """All the points were searched, but a dense graph may have held only some of them."""
-    (models, batch, labels, _), n = first, len(sample.rows.present)
-    if not _densities_decide(n, choice, settings):
-        return first._replace(settled=_settled(labels, sample.landmarks, n))
-    models, labels = refitted(models, batch, _surest(choice), settings.method.ridge, jobs)
-    return Taught(models, batch, labels, None)
+def _are_surer(
+    models: list[ViewModel], views: list[np.ndarray], spectra: Spectra, choice: Choice
+) -> bool:
+    """Whether the densities are a surer guide than the cut.
 
+    Near noisy subspaces, a graph cannot place the points at the borders and the densities can, so
+    their labels cut the graphs no worse. Clusters of another shape they cut straight through.
+    """
+    if choice.graph == "dense" or (choice.places < 0).any():
+        return True
+    if not choice.neighbors:
+        return False
+    slots = int(choice.labels.max()) + 1
 
-def _densities_decide(n: int, choice: Choice, settings: Settings) -> bool:
-    """Where a dense graph wins among many points, the densities are a surer guide than its cut."""
-    are_many = len(sampled_rows(n, settings.method)) < n
-    is_dense = choice.graph == "dense" or bool((choice.places < 0).any())
-    return are_many and is_dense and _is_free(choice, settings)
+    def leakage(labels: np.ndarray) -> float:
+        own = np.full(choice.neighbors[0].shape[0], -1)
+        own[spectra.members.rows] = labels
+        between = np.sum([links(graph, own, slots) for graph in choice.neighbors], axis=0)
+        return 1 - float(divide(between.diagonal(), between.sum(axis=1)).mean())
 
-
-def _settled(labels: Int[np.ndarray, "m"], rows: np.ndarray, n: int) -> tuple[Any, Any]:
-    return _in_rows(labels, rows, n), np.zeros(n)
+    proposed = pooled_densities(models, views).argmax(axis=1)
+    return leakage(proposed) < _HARDLY_WORSE * leakage(choice.labels)
 
 
 def _surest(choice: Choice) -> Int[np.ndarray, "m"]:
@@ -87,7 +92,7 @@ def _is_free(choice: Choice, settings: Settings) -> bool:
 
 
 def _beyond_sample(
-    first: Taught, sample: Sample, choice: Choice, settings: Settings, jobs: Jobs
+    models: list[ViewModel], sample: Sample, choice: Choice, settings: Settings, jobs: Jobs
 ) -> Taught:
     """Refit on more points. With a reach, no row can tell its label alone, so label them all."""
     rows, present = sample.rows, sample.rows.present
@@ -103,10 +108,11 @@ def _beyond_sample(
         labels, margins = best_of(smooth(np.nan_to_num(map_blocks(one_block, rows.X, jobs))))
         return np.where(present, labels, -1), np.asarray(margins)
 
-    fixed = by_neighborhood(first.models, first.labels)[0] if smooth else np.full(len(present), -1)
-    fixed[sample.landmarks] = _surest(choice) if _is_free(choice, settings) else first.labels
+    fixed = by_neighborhood(models, choice.labels)[0] if smooth else np.full(len(present), -1)
+    fixed[sample.landmarks] = _surest(choice) if _is_free(choice, settings) else choice.labels
     batch, ridge = rows.batch(sample.pupils), settings.method.ridge
-    models, labels = refitted(first.models, batch, fixed[sample.pupils], ridge, jobs)
+    views = rows_of(models, batch, jobs)
+    models, labels = refitted(models, views, fixed[sample.pupils], ridge, jobs)
     return Taught(models, batch, labels, by_neighborhood(models, labels) if smooth else None)
 
 
