@@ -44,7 +44,7 @@ class Features(NamedTuple):
             same = np.allclose(own, own[0], rtol=1e-6, atol=0)
             found = cls(columns=rows[anchors], length=float(own[0]) if same else None)
         elif scipy.sparse.issparse(points) and not callable(kernel):
-            used = np.union1d(X.indices if scipy.sparse.issparse(X) else points.indices, [0])
+            used = _used_columns(X if scipy.sparse.issparse(X) else points)
             size = len(rows) * len(used)
             found = cls(used, sparse=size > _SMALL and not affine and kernel == "linear")
             remedy = "That makes sparse rows dense; leave out affine=True and the kernel."
@@ -120,3 +120,10 @@ class Features(NamedTuple):
         full = np.zeros((len(vectors), d))
         full[:, self.columns] = vectors
         return full
+
+
+def _used_columns(X: scipy.sparse.csr_array) -> Int[np.ndarray, "used"]:
+    """The first always counts, so that there is one."""
+    is_used = np.zeros(X.shape[1], bool)
+    is_used[0] = is_used[X.indices] = True
+    return np.flatnonzero(is_used)

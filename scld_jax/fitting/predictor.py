@@ -24,6 +24,7 @@ from scld_jax.support.backend import keep_rows
 
 _REFITS = 2
 _ROWS = 4096  # at a time; a view can be far wider than the points
+_CACHED = 1024  # rows whose products with every axis stay in cache
 
 
 class ViewModel(NamedTuple):
@@ -44,14 +45,23 @@ def rows_of(models: list[ViewModel], batch: Batch, jobs: Jobs) -> list[Float[np.
 
 
 def densities_of(models: list[ViewModel], batch: Batch) -> Float[np.ndarray, "m k"]:
-    return pooled_densities(models, [model.rows(batch) for model in models])
+    return _densities(models, [model.rows(batch) for model in models])
 
 
-def pooled_densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
+def _densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
     """From each model's `rows`."""
     each = [model.classifier.densities(rows) for model, rows in zip(models, views, strict=True)]
     seen, weights = [rows.any(axis=1) for rows in views], [model.weight for model in models]
     return np.asarray(pooled(np.array(each), np.array(seen), np.array(weights)))
+
+
+def likeliest(models: list[ViewModel], views: list[np.ndarray], jobs: Jobs) -> Int[np.ndarray, "m"]:
+    """Each point's cluster, from each model's `rows`."""
+
+    def one_block(start: int) -> np.ndarray:
+        return _densities(models, [rows[start : start + _CACHED] for rows in views]).argmax(axis=1)
+
+    return np.concatenate(jobs(one_block, range(0, len(views[0]), _CACHED)))
 
 
 def refitted(
@@ -59,7 +69,7 @@ def refitted(
 ) -> tuple[list[ViewModel], Int[np.ndarray, "m"]]:
     """Label the points that are not `fixed`, and fit again. The fixed keep every cluster alive."""
     for _ in range(_REFITS):
-        labels = np.where(fixed >= 0, fixed, pooled_densities(models, views).argmax(axis=1))
+        labels = np.where(fixed >= 0, fixed, likeliest(models, views, jobs))
         models = [
             model._replace(classifier=model.classifier.fitted(rows, labels, ridge, jobs))
             for model, rows in zip(models, views, strict=True)

@@ -11,7 +11,7 @@ from scld_jax.fitting.classifier import best_of
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.known import Known
 from scld_jax.fitting.landmarks import Sample
-from scld_jax.fitting.predictor import ViewModel, densities_of, pooled_densities, refitted, rows_of
+from scld_jax.fitting.predictor import ViewModel, densities_of, likeliest, refitted, rows_of
 from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
@@ -42,8 +42,8 @@ def taught_by(
         return _beyond_sample(models, sample, choice, settings, jobs)
 
     settled = None
-    are_many = len(sampled_rows(n, settings.method)) < n
-    if are_many and _is_free(choice, settings) and _are_surer(models, views, spectra, choice):
+    may_refit = len(sampled_rows(n, settings.method)) < n and _is_free(choice, settings)
+    if may_refit and _are_surer(models, views, spectra, choice, jobs):
         models, labels = refitted(models, views, _surest(choice), settings.method.ridge, jobs)
     elif sample.is_everything or len(members) == n:
         settled = _in_rows(labels, members, n), np.zeros(n)
@@ -56,7 +56,7 @@ def taught_by(
 
 
 def _are_surer(
-    models: list[ViewModel], views: list[np.ndarray], spectra: Spectra, choice: Choice
+    models: list[ViewModel], views: list[np.ndarray], spectra: Spectra, choice: Choice, jobs: Jobs
 ) -> bool:
     """Whether the densities are a surer guide than the cut.
 
@@ -75,8 +75,7 @@ def _are_surer(
         between = np.sum([links(graph, own, slots) for graph in choice.neighbors], axis=0)
         return 1 - float(divide(between.diagonal(), between.sum(axis=1)).mean())
 
-    proposed = pooled_densities(models, views).argmax(axis=1)
-    return leakage(proposed) < _HARDLY_WORSE * leakage(choice.labels)
+    return leakage(likeliest(models, views, jobs)) < _HARDLY_WORSE * leakage(choice.labels)
 
 
 def _surest(choice: Choice) -> Int[np.ndarray, "m"]:

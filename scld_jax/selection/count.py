@@ -50,17 +50,16 @@ def _table(source: Source, most: int, clear_gap: float) -> dict[str, np.ndarray]
     graph = source.graph("windows" if source.of_tracks else "neighbors", rho, typical, np.arange(n))
     _, vectors = embed(graph, pieces + 1, Accuracy(pieces, SPARSE_ANGLE), sure=False)
     between = links(graph, from_pivots(vectors[:, :pieces], real), pieces)
-
-    def modularity(count: int) -> float:
-        members = memberships(merged(between, np.arange(pieces), count), count)
-        joined = members.T @ between @ members
-        return np.trace(joined) - method.resolution * np.sum(joined.sum(axis=1) ** 2)
+    scores = np.zeros(most)
+    for count in range(most, 0, -1):  # each joins two pieces of the last
+        members = memberships(merged(between, np.arange(len(between)), count), count)
+        between = members.T @ between @ members
+        scores[count - 1] = np.trace(between) - method.resolution * np.sum(between.sum(axis=1) ** 2)
 
     rows, rho = sampled_rows(n, method), source.rho_at((method.gap_dimensions,), 1)[0]
     sharp, real = source.graph("sharp", rho, typical, rows), real[rows]
     values, vectors = embed(sharp, most + 1, Accuracy(0, values=most + 1), sure=False)
     counts = np.arange(1, most + 1)
-    scores = np.array([modularity(count) for count in counts.tolist()], np.float64)
     gap = gaps(values[: most + 1], method.gap_floor) * (counts > 1)
     for count in counts[gap > clear_gap].tolist():
         sizes = sizes_of(from_pivots(vectors[:, :count], real), count)

@@ -68,6 +68,6 @@ def factored(
         first = first_copies(by_view.astype(np.float32), real)
     distinct = real & (first == own)
     kept, filled = first_where(distinct, len(real))
-    directions = [view[kept] for view in views]
+    directions = views if xp is np and distinct.all() else [view[kept] for view in views]
     spectra = [factor(view, filled) for view in directions]
     return Factored(frames, directions, spectra, (xp.cumsum(distinct) - 1)[first], kept, filled)

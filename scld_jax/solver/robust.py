@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float, Int
 from scld_jax.solver.exact import solve_exact
 from scld_jax.solver.gains import exact_gains
 from scld_jax.solver.penalty import Penalty
-from scld_jax.solver.shrinkage import shrink_entries, shrink_rows
+from scld_jax.solver.shrinkage import shrink_rows
 from scld_jax.solver.solution import Solution, flag_failure, raise_if_non_finite
 from scld_jax.solver.spectrum import Spectrum, spectrum_of
 from scld_jax.support import checks
@@ -195,15 +195,22 @@ def _lower(
     xp = namespace(X)
     missing = xp.isnan(X)
     projector = axes @ axes.T if len(axes) <= len(X) else None
+    # Products with these are several times quicker in NumPy than a `where` in every step.
+    filled, gaps, seen = (
+        xp.where(missing, 0, X),
+        missing.astype(X.dtype),
+        (~missing).astype(X.dtype),
+    )
+    slack = threshold * seen
 
     def step(count: Data, pair: tuple[Data, Data]) -> tuple[Data, Data]:
         previous, A = pair
         ahead = A + xp.asarray(count / (count + 3), A.dtype) * (A - previous)
         target = ahead @ axes @ axes.T if projector is None else ahead @ projector
         if corruption is None:
-            return A, xp.where(missing, target, X)
-        shrunk = shrink_entries if corruption == "entries" else shrink_rows
-        errors = shrunk(xp.where(missing, 0, X - target), threshold)
-        return A, xp.where(missing, target, X - errors)
+            return A, filled + gaps * target
+        if corruption == "entries":  # shrinking the errors leaves X within this of the target
+            return A, xp.minimum(xp.maximum(filled, target - slack), target + slack)
+        return A, filled + gaps * target - shrink_rows(seen * (filled - target), threshold)
 
     return repeat(_STEPS, step, (start, start))[1]

@@ -18,6 +18,7 @@ import scipy.sparse
 State = TypeVar("State")
 Map: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
+_PLAIN = np.ndarray, np.generic, int, float
 _BUCKET = 512
 _NARROW = 8  # columns; products with no more do not repay adding up a sparse matrix
 
@@ -25,9 +26,10 @@ _NARROW = 8  # columns; products with no more do not repay adding up a sparse ma
 def namespace(*values: Any) -> Any:
     """`jax.numpy` if any array in the values is JAX's, else `numpy`."""
     for value in values:
-        leaves = () if type(value) is np.ndarray else jax.tree.leaves(value)  # the usual case
-        if any(isinstance(leaf, jax.Array) for leaf in leaves):
-            return jnp
+        if not isinstance(value, _PLAIN):  # those are the usual case, and quick to tell
+            for leaf in jax.tree_util.tree_leaves(value):
+                if not isinstance(leaf, _PLAIN) and isinstance(leaf, jax.Array):
+                    return jnp
     return np
 
 
@@ -182,7 +184,7 @@ def row_products(A: Any, B: Any) -> Any:
     """The inner product of each row of A with the same row of B. They may be sparse."""
     if isinstance(A, np.ndarray) and isinstance(B, np.ndarray):
         return np.einsum("...i,...i->...", A, B)  # no temporary of their size
-    return (A * B).sum(axis=-1)
+    return (A.power(2) if A is B and scipy.sparse.issparse(A) else A * B).sum(axis=-1)
 
 
 def link_matrix(indices: Any, weights: Any, columns: int) -> scipy.sparse.csr_array:
