@@ -9,7 +9,14 @@ from jaxtyping import Float, Int
 from scld_jax.selection.frame import Frame
 from scld_jax.solver.spectrum import Spectrum, spectrum_of
 from scld_jax.support.arrays import Data, Mask, Matrix
-from scld_jax.support.backend import first_copies, first_where, keep_rows, namespace, row_products
+from scld_jax.support.backend import (
+    first_copies,
+    first_where,
+    keep_rows,
+    namespace,
+    row_products,
+    rows_at,
+)
 
 
 class Table(NamedTuple):
@@ -68,6 +75,6 @@ def factored(
         first = first_copies(by_view.astype(np.float32), real)
     distinct = real & (first == own)
     kept, filled = first_where(distinct, len(real))
-    directions = views if xp is np and distinct.all() else [view[kept] for view in views]
+    directions = [rows_at(view, kept) for view in views]
     spectra = [factor(view, filled) for view in directions]
     return Factored(frames, directions, spectra, (xp.cumsum(distinct) - 1)[first], kept, filled)

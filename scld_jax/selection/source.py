@@ -17,7 +17,7 @@ from scld_jax.solver.solution import Solution, symmetric_solution
 from scld_jax.solver.solve import solve_spectrum
 from scld_jax.solver.spectrum import Spectrum
 from scld_jax.support.arrays import Data, Scalar, spread_order, unit_rows
-from scld_jax.support.backend import bucketed, keep_rows, namespace
+from scld_jax.support.backend import bucketed, keep_rows, namespace, rows_at
 
 WIDEST_MODEL = 384  # the model's cost is cubic in its width
 _PER_MOTION = 6  # features of a window
@@ -77,7 +77,7 @@ class Source(NamedTuple):
             whole = [self._algorithm_1(rho)]
         else:
             whole = self.solutions(rho, k, reach * (kind_of(graph).reach_acts_on == "points"))
-        solutions = [solution._replace(left=solution.left[rows]) for solution in whole]
+        solutions = [solution._replace(left=rows_at(solution.left, rows)) for solution in whole]
         size = self.real[rows].sum().astype(np.float32) / k
         nearby = self.places.nearby if self.places else None
         parts = Ingredients(solutions, self.weights, size, self.method, nearby, reach, centred)

@@ -143,6 +143,11 @@ def first_where(condition: Any, most: int) -> tuple[Any, Any]:
     return jnp.flatnonzero(condition, size=most), jnp.arange(most) < jnp.sum(condition)
 
 
+def rows_at(X: Any, rising: Any) -> Any:
+    """X's rows at these indices. If they are known to be all of them, there is no copy."""
+    return X if namespace(rising) is np and len(rising) == X.shape[0] else X[rising]
+
+
 def first_columns(matrix: Any, count: Any) -> Any:
     """The first `count` columns. Where that is traced, the others stay, as zeros."""
     if namespace(count) is np:
