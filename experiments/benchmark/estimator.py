@@ -52,7 +52,7 @@ def paths(arguments: argparse.Namespace) -> Iterator[Measurement]:
     listed = benchmarks.listed(arguments.data)
     cases += [one.problem for one in listed if one.problem.name in _SAMPLED]
     for problem in cases:
-        for path in ("exact" if problem.name not in _SAMPLED else "auto", "landmarks"):
+        for path in ("auto", "landmarks", *(() if problem.name in _SAMPLED else ("exact",))):
             row = fit(SCLD(problem.n_clusters, path=path, random_state=arguments.seed), problem)
             yield Measurement(f"{problem.name}, path={path}", row["error"], "% error")
 

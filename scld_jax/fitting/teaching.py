@@ -61,21 +61,22 @@ def _are_surer(
     """Whether the densities are a surer guide than the cut.
 
     Near noisy subspaces, a graph cannot place the points at the borders and the densities can, so
-    their labels cut the graphs no worse. Clusters of another shape they cut straight through.
+    their labels cut the graphs hardly worse. They cut straight through clusters of other shapes.
     """
-    if choice.graph == "dense" or (choice.places < 0).any():
+    if choice.graph == "dense" or (choice.places < 0).any():  # or another that held only some
         return True
     if not choice.neighbors:
         return False
     slots = int(choice.labels.max()) + 1
 
-    def leakage(labels: np.ndarray) -> float:
+    def normalised_cut(labels: np.ndarray) -> float:
         own = np.full(choice.neighbors[0].shape[0], -1)
         own[spectra.members.rows] = labels
         between = np.sum([links(graph, own, slots) for graph in choice.neighbors], axis=0)
         return 1 - float(divide(between.diagonal(), between.sum(axis=1)).mean())
 
-    return leakage(likeliest(models, views, jobs)) < _HARDLY_WORSE * leakage(choice.labels)
+    proposed = likeliest(models, views, jobs)
+    return normalised_cut(proposed) < _HARDLY_WORSE * normalised_cut(choice.labels)
 
 
 def _surest(choice: Choice) -> Int[np.ndarray, "m"]:
