@@ -16,11 +16,10 @@ from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.fitting.views import Batch
-from scld_jax.graph.merging import links
 from scld_jax.selection.source import sampled_rows
-from scld_jax.support.arrays import divide
+from scld_jax.support.labels import memberships
 
-_HARDLY_WORSE = 1.07  # noisy subspaces are nearly all below, and most other clusters above
+_UNDECIDED = 0.6  # the moved points' links to their new clusters, against those to their old ones
 
 
 class Taught(NamedTuple):
@@ -60,23 +59,19 @@ def _are_surer(
 ) -> bool:
     """Whether the densities are a surer guide than the cut.
 
-    Near noisy subspaces, a graph cannot place the points at the borders and the densities can, so
-    their labels cut the graphs hardly worse. They cut straight through clusters of other shapes.
+    Near noisy subspaces, they move only points about which the graphs are undecided. They cut
+    straight through clusters of other shapes, and so move points that are firmly linked.
     """
     if choice.graph == "dense" or (choice.places < 0).any():  # or another that held only some
         return True
     if not choice.neighbors:
         return False
-    slots = int(choice.labels.max()) + 1
-
-    def normalised_cut(labels: np.ndarray) -> float:
-        own = np.full(choice.neighbors[0].shape[0], -1)
-        own[spectra.members.rows] = labels
-        between = np.sum([links(graph, own, slots) for graph in choice.neighbors], axis=0)
-        return 1 - float(divide(between.diagonal(), between.sum(axis=1)).mean())
-
-    proposed = likeliest(models, views, jobs)
-    return normalised_cut(proposed) < _HARDLY_WORSE * normalised_cut(choice.labels)
+    old, new, rows = choice.labels, likeliest(models, views, jobs), spectra.members.rows
+    by_row = _in_rows(old, rows, choice.neighbors[0].shape[0])
+    members, moved = memberships(by_row, int(old.max()) + 1), new != old
+    links = np.sum([graph @ members for graph in choice.neighbors], axis=0)
+    to_new, to_old = (links[rows[moved], labels[moved]].sum() for labels in (new, old))
+    return bool(to_new > _UNDECIDED * to_old)
 
 
 def _surest(choice: Choice) -> Int[np.ndarray, "m"]:
