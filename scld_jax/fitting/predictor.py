@@ -65,7 +65,11 @@ def likeliest(models: list[ViewModel], views: list[np.ndarray], jobs: Jobs) -> I
 
 
 def refitted(
-    models: list[ViewModel], views: list[np.ndarray], fixed: np.ndarray, ridge: float, jobs: Jobs
+    models: list[ViewModel],
+    views: list[Float[np.ndarray, "m _"]],
+    fixed: Int[np.ndarray, "m"],
+    ridge: float,
+    jobs: Jobs,
 ) -> tuple[list[ViewModel], Int[np.ndarray, "m"]]:
     """Label the points that are not `fixed`, and fit again. The fixed keep every cluster alive."""
     for _ in range(_REFITS):

@@ -34,6 +34,7 @@ class Taught(NamedTuple):
 def taught_by(
     sample: Sample, spectra: Spectra, choice: Choice, k: int, settings: Settings, jobs: Jobs
 ) -> Taught:
+    """The cut's labels stand, unless points lie outside its graph or the densities are surer."""
     members, n = spectra.members.points, len(sample.rows.present)
     views, labels = spectra.model_rows(k), choice.labels
     models, is_wide = spectra.models(views, labels, k, jobs), len(members) > len(sample.landmarks)
