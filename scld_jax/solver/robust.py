@@ -193,10 +193,11 @@ def _lower(
 ) -> Float[Data, "n d"]:
     """Accelerated proximal gradient steps on the bound with Q = I − axes · axesᵀ."""
     xp = namespace(X)
+    missing = xp.isnan(X)
     projector = axes @ axes.T if len(axes) <= len(X) else None
     # In NumPy, products with these masks are quicker than a `where` in every step.
-    gaps, seen = xp.isnan(X).astype(X.dtype), (~xp.isnan(X)).astype(X.dtype)
-    filled, slack = xp.where(xp.isnan(X), 0, X), threshold * seen
+    gaps, seen = missing.astype(X.dtype), (~missing).astype(X.dtype)
+    filled, slack = xp.where(missing, 0, X), threshold * seen
 
     def step(count: Data, pair: tuple[Data, Data]) -> tuple[Data, Data]:
         previous, A = pair
