@@ -44,7 +44,7 @@ def taught_by(
     settled = None
     may_refit = len(sampled_rows(n, settings.method)) < n and _is_free(choice, settings)
     if may_refit and _are_surer(models, views, spectra, choice, jobs):
-        models, labels = refitted(models, views, _surest(choice), settings.method.ridge, jobs)
+        models, labels = refitted(models, views, _fixed(choice), settings.method.ridge, jobs)
     elif sample.is_everything or len(members) == n:
         settled = _in_rows(labels, members, n), np.zeros(n)
     if not is_wide:
@@ -75,8 +75,11 @@ def _are_surer(
     return bool(to_new > _UNDECIDED * to_old)
 
 
-def _surest(choice: Choice) -> Int[np.ndarray, "m"]:
-    """The label of each cluster's surest point, which keeps it alive in a refit; else −1."""
+def _fixed(choice: Choice) -> Int[np.ndarray, "m"]:
+    """The labels that a refit keeps; else −1. A sample's keep it from drifting. If the graph held
+    all the points, each cluster's surest one keeps it alive."""
+    if (choice.places < 0).any():
+        return np.where(choice.places >= 0, choice.labels, -1)
     order = np.argsort(-choice.confidence, stable=True)
     rows = order[np.unique(choice.labels[order], return_index=True)[1]]
     return _in_rows(choice.labels[rows], rows, len(order))
@@ -105,7 +108,7 @@ def _beyond_sample(
         return np.where(present, labels, -1), np.asarray(margins)
 
     fixed = by_neighborhood(models, choice.labels)[0] if smooth else np.full(len(present), -1)
-    fixed[sample.landmarks] = _surest(choice) if _is_free(choice, settings) else choice.labels
+    fixed[sample.landmarks] = choice.labels
     batch, ridge = rows.batch(sample.pupils), settings.method.ridge
     views = rows_of(models, batch, jobs)
     models, labels = refitted(models, views, fixed[sample.pupils], ridge, jobs)
