@@ -16,6 +16,7 @@ from scld_jax.fitting.jobs import Jobs
 from scld_jax.graph import nearest
 
 DIGITS, DIGIT = load_digits(return_X_y=True)
+DENSE = {"graph": "dense"}
 
 
 def test_a_memory_map_streams_and_keeps_a_small_cluster(tmp_path):
@@ -64,10 +65,12 @@ def test_many_noisy_points_are_labelled_nearly_as_by_their_true_subspaces(path, 
     assert clustering_error(truth[sure], many.labels_[sure]) < error / 2
 
 
-def test_the_densities_do_not_overrule_the_graphs_on_clusters_that_fill_their_space():
+@pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
+@pytest.mark.parametrize("options", [{"graph": "blend"}, DENSE, DENSE | {"path": "exact"}])
+def test_the_densities_do_not_overrule_the_graphs_on_clusters_that_fill_their_space(options):
     shape = {"n_informative": 8, "n_classes": 4, "n_clusters_per_class": 1, "class_sep": 2}
     X, truth = make_classification(1200, 12, **shape, random_state=0)
-    model = SCLD(4, graph="blend", method=Method(sample=600)).fit(X)
+    model = SCLD(4, **options, method=Method(sample=600)).fit(X)
     assert clustering_error(truth, model.labels_) < clustering_error(truth, model.predict(X)) / 2
 
 

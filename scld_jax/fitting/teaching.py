@@ -43,7 +43,7 @@ def taught_by(
 
     settled = None
     may_refit = len(sampled_rows(n, settings.method)) < n and _is_free(choice, settings)
-    if may_refit and _are_surer(models, views, spectra, choice, jobs):
+    if may_refit and _are_surer(models, views, spectra, choice, k, jobs):
         models, labels = refitted(models, views, _fixed(choice), settings.method.ridge, jobs)
     elif sample.is_everything or len(members) == n:
         settled = _in_rows(labels, members, n), np.zeros(n)
@@ -56,21 +56,27 @@ def taught_by(
 
 
 def _are_surer(
-    models: list[ViewModel], views: list[np.ndarray], spectra: Spectra, choice: Choice, jobs: Jobs
+    models: list[ViewModel],
+    views: list[np.ndarray],
+    spectra: Spectra,
+    choice: Choice,
+    k: int,
+    jobs: Jobs,
 ) -> bool:
     """Whether the densities are a surer guide than the cut.
 
     Near noisy subspaces, they move only points about which the graphs are undecided. They cut
     straight through clusters of other shapes, and so move points that are firmly linked.
     """
-    if choice.graph == "dense" or (choice.places < 0).any():  # or another that held only some
-        return True
-    if not choice.neighbors:
+    source, graphs, n = spectra.source, choice.neighbors, len(spectra.source.real)
+    if choice.graph == "dense" or (choice.places < 0).any():  # too diffuse, or lacking points
+        rho = source.rho_at((source.method.model_dimensions,), k)[0]
+        graphs = [source.graph("centred", rho, k, np.arange(n))]
+    if not graphs:
         return False
     old, new, rows = choice.labels, likeliest(models, views, jobs), spectra.members.rows
-    by_row = _in_rows(old, rows, choice.neighbors[0].shape[0])
-    members, moved = memberships(by_row, int(old.max()) + 1), new != old
-    links = np.sum([graph @ members for graph in choice.neighbors], axis=0)
+    members, moved = memberships(_in_rows(old, rows, n), int(old.max()) + 1), new != old
+    links = np.sum([graph @ members for graph in graphs], axis=0)
     to_new, to_old = (links[rows[moved], labels[moved]].sum() for labels in (new, old))
     return bool(to_new > _UNDECIDED * to_old)
 
