@@ -16,6 +16,7 @@ from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.fitting.views import Batch
+from scld_jax.graph.sparse import Graph
 from scld_jax.selection.source import sampled_rows
 from scld_jax.support.labels import memberships
 
@@ -68,7 +69,8 @@ def _are_surer(
     Near noisy subspaces, they move only points about which the graphs are undecided. They cut
     straight through clusters of other shapes, and so move points that are firmly linked.
     """
-    source, graphs, n = spectra.source, choice.neighbors, len(spectra.source.real)
+    source, n = spectra.source, len(spectra.source.real)
+    graphs: list[Graph] = list(choice.neighbors)
     if choice.graph == "dense" or (choice.places < 0).any():  # too diffuse, or lacking points
         rho = source.rho_at((source.method.model_dimensions,), k)[0]
         graphs = [source.graph("centred", rho, k, np.arange(n))]
