@@ -109,9 +109,9 @@ class Features(NamedTuple):
         return diagonal(self.kernel, self._used(block))
 
     def _in_unused_columns(self, block: Matrix) -> Float[np.ndarray, "m"]:
-        outside = np.ones(block.shape[1])
-        outside[self.columns] = 0
-        return np.asarray(squared_lengths(block * outside[None, :]))
+        outside = np.ones(block.shape[1], bool)
+        outside[self.columns] = False
+        return np.asarray(squared_lengths(block[:, outside]))
 
     def restored(self, vectors: Float[np.ndarray, "m used"], d: int) -> Float[np.ndarray, "m d"]:
         """Vectors with X's own columns again. A kernel's coordinates have no such form."""

@@ -58,7 +58,9 @@ class NotFiniteError(ValueError):
 def map_blocks(function: Callable[[Any, slice], Any], X: Any, jobs: Jobs) -> Any:
     """`function(rows, their place in X)` for all of X, joined."""
     n, d = X.shape
-    size = _SPARSE_ROWS if scipy.sparse.issparse(X) else max(_BLOCK_ENTRIES // d, _MIN_ROWS)
+    size = max(_BLOCK_ENTRIES // d, _MIN_ROWS)
+    if scipy.sparse.issparse(X):
+        size = int(np.clip(_BLOCK_ENTRIES * n // max(X.nnz, 1), _MIN_ROWS, _SPARSE_ROWS))
 
     def run(start: int) -> Any:
         part = slice(start, start + size)

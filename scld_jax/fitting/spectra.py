@@ -103,12 +103,15 @@ def spectra_of(sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
     """Factor each view of the landmarks. The views count alike so far."""
     batch = sample.batch
     names, views = zip(*views_for(batch, settings), strict=True)
+    # One factorisation keeps threads less busy than several views do, if there are enough of those.
+    by_view = len(views) >= jobs.threads
     data = factored(
         [table_of(view, batch, settings.affine, jobs) for view in views],
         np.ones(batch.points.shape[0], bool),
         as_given=settings.is_paper,
         merge=sample.tree is None,
-        factor=lambda points, _: _spectrum(points, settings, jobs),
+        factor=lambda points, _: _spectrum(points, settings, Jobs() if by_view else jobs),
+        map_jobs=jobs.__call__ if by_view else map,
     )
     spectra = [_ready_to_cut(spectrum, sample.share, settings) for spectrum in data.spectra]
     equal = np.full(len(views), 1 / len(views), np.float32)
@@ -168,7 +171,8 @@ def _spectrum(points: Matrix, settings: Settings, jobs: Jobs) -> Spectrum:
     is_enough = top >= graph_width(settings.method, k) or short > FULL_UP_TO
     if is_enough and short > 4 * top and not settings.is_paper:
         return leading_spectrum(points, top, jobs.__call__)
-    threads = all_blas_threads if short > _THREADED_FROM else contextlib.nullcontext
+    is_threaded = short > _THREADED_FROM and jobs.threads > 1
+    threads = all_blas_threads if is_threaded else contextlib.nullcontext
     with threads(), np.errstate(over="ignore", invalid="ignore"):
         spectrum = spectrum_of(points)
     if not spectrum.finite:

@@ -10,7 +10,7 @@ from scipy.sparse import issparse
 from scld_jax.fitting.dimension import ROUNDING, dimension
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.solver.spectrum import spectrum_of
-from scld_jax.support.arrays import Data, spread_order, squared_lengths, unit_rows
+from scld_jax.support.arrays import Data, made_unit, spread_order, squared_lengths, unit_rows
 from scld_jax.support.backend import first_copies
 
 _TRIMS = 3
@@ -122,7 +122,7 @@ def _fit_one(
         if typical.all() or p > 0.7 * m or trim == _TRIMS - 1:
             break
         members, holes = members[typical], None if holes is None else holes[typical]
-    return unit_rows(np.asarray(vectors[:, :p].T @ centred)), offset, values[:p] / m
+    return made_unit(np.ascontiguousarray(vectors[:, :p].T @ centred)), offset, values[:p] / m
 
 
 def _project(

@@ -17,7 +17,7 @@ from scld_jax.graph.sparse import Graph, Neighbors, balanced
 from scld_jax.method import Method
 from scld_jax.solver.solution import Solution
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Scalar, divide, keep_pairs, unit_rows
+from scld_jax.support.arrays import Data, Scalar, divide, keep_pairs, made_unit
 from scld_jax.support.backend import (
     branch,
     each,
@@ -57,14 +57,14 @@ class Kind(NamedTuple):
 
 def _directions(solution: Solution) -> Float[Data, "n r"]:
     """The unit rows of M = V√Z."""
-    return unit_rows(solution.left * solution.values[None, :] ** 0.5)
+    return made_unit(solution.left * solution.values[None, :] ** 0.5)
 
 
 def _centred_directions(solution: Solution) -> Float[Data, "n r"]:
     rows = _directions(solution)
     real = rows.any(axis=1)
-    centre = divide(rows.sum(axis=0, keepdims=True), real.sum().astype(rows.dtype))
-    return unit_rows(keep_rows(rows - centre, real))
+    rows -= divide(rows.sum(axis=0, keepdims=True), real.sum().astype(rows.dtype))
+    return made_unit(keep_rows(rows, real))
 
 
 def _similarity(
@@ -80,10 +80,10 @@ def _similarity(
 
 
 def _weighted(parts: Ingredients, terms: Iterator[Data]) -> Data:
-    """The weighted sum of a term for each view, of which only one is held at a time."""
+    """The weighted sum of a term for each view. The terms are large, and so are overwritten."""
     if len(parts.weights) == 1:
         return next(terms)
-    return reduce(operator.add, map(operator.mul, parts.weights, terms))
+    return reduce(operator.iadd, map(operator.imul, terms, parts.weights))
 
 
 def _nearest(

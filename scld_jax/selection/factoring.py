@@ -10,6 +10,7 @@ from scld_jax.selection.frame import Frame
 from scld_jax.solver.spectrum import Spectrum, spectrum_of
 from scld_jax.support.arrays import Data, Mask, Matrix
 from scld_jax.support.backend import (
+    Map,
     first_copies,
     first_where,
     keep_rows,
@@ -61,6 +62,7 @@ def factored(
     as_given: bool,
     merge: bool,
     factor: Callable[[Matrix, Mask], Spectrum] = spectrum_of,
+    map_jobs: Map = map,
 ) -> Factored:
     """Scale the points to unit length unless `as_given`, `merge` their copies, and factor them."""
     xp, frames, views = namespace(real), [], []
@@ -76,5 +78,5 @@ def factored(
     distinct = real & (first == own)
     kept, filled = first_where(distinct, len(real))
     directions = [rows_at(view, kept) for view in views]
-    spectra = [factor(view, filled) for view in directions]
+    spectra = list(map_jobs(lambda view: factor(view, filled), directions))
     return Factored(frames, directions, spectra, (xp.cumsum(distinct) - 1)[first], kept, filled)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.sparse import issparse
 
-from scld_jax.support.arrays import Data, Mask, inverse_sqrt, squared_lengths
+from scld_jax.support.arrays import Data, Mask, made_unit, squared_lengths
 from scld_jax.support.backend import keep_rows, namespace, overwritten
 
 
@@ -39,8 +39,7 @@ class Frame(NamedTuple):
 
     def directions(self, X: Any) -> Any:
         """Dropping the last digits gives the same bits, and so the same labels, in any units."""
-        points = self.lift(X)
-        points *= inverse_sqrt(squared_lengths(points))[:, None]  # in place, since X may be large
+        points = made_unit(self.lift(X))
         if issparse(points):
             return points.tocsr().astype(np.float32).astype(X.dtype)
         return overwritten(points, ..., points.astype(np.float32))

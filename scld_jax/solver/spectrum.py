@@ -80,17 +80,18 @@ def leading_spectrum(X: Any, rank: int, map_jobs: Callable[..., Any] = map) -> S
 
     single, width = X.astype(np.float32), _SPARSE_STRIP if issparse(X) else _DENSE_STRIP
 
-    def times(matrix: Any, block: np.ndarray) -> np.ndarray:
+    def by_strips(product: Callable[[np.ndarray], np.ndarray], block: np.ndarray) -> np.ndarray:
         strips = np.array_split(block, -(-rank // width), axis=1)
-        return np.hstack(list(map_jobs(lambda strip: matrix @ np.ascontiguousarray(strip), strips)))
+        return np.hstack(list(map_jobs(lambda strip: product(strip.copy()), strips)))
 
     basis = np.random.default_rng(0).standard_normal((X.shape[0], rank), np.float32)
     for _ in range(_POWER_STEPS):
-        basis = lu(times(single, times(single.T, basis)), permute_l=True, check_finite=False)[0]
+        basis = by_strips(lambda strip: single @ (single.T @ strip), basis)
+        basis = lu(basis, permute_l=True, check_finite=False)[0]
     # The points' coordinates on orthonormal axes: these have an exact spectrum of their own.
-    axes = times(single.T, basis).astype(float)
-    values, rotation = gram_eigenpairs(axes.T @ axes)
-    return spectrum_of(times(X, axes) @ (rotation * inverse_sqrt(values)[None, :]))
+    along = by_strips(lambda strip: X @ (X.T @ strip), basis)
+    values, rotation = gram_eigenpairs(basis.T @ along)
+    return spectrum_of(along @ (rotation * inverse_sqrt(values)[None, :]))
 
 
 def principal_axes(A: Any) -> tuple[Float[np.ndarray, "rank"], Float[np.ndarray, "rank d"]]:

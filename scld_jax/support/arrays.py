@@ -51,6 +51,13 @@ def unit_rows(x: Rows) -> Rows:
     return x * scales
 
 
+def made_unit(x: Rows) -> Rows:
+    """`unit_rows` without a copy, so give up the old array."""
+    scales: Any = inverse_sqrt(squared_lengths(x))[:, None]
+    x *= scales
+    return x
+
+
 def dense(x: Any) -> np.ndarray:
     return x.toarray() if scipy.sparse.issparse(x) else np.asarray(x)
 

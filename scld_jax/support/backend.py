@@ -189,6 +189,8 @@ def row_products(A: Any, B: Any) -> Any:
     """The inner product of each row of A with the same row of B. They may be sparse."""
     if isinstance(A, np.ndarray) and isinstance(B, np.ndarray):
         return np.einsum("...i,...i->...", A, B)  # no temporary of their size
+    if scipy.sparse.issparse(A) and isinstance(B, np.ndarray) and len(B) == 1:
+        return A @ B[0]
     return (A.power(2) if A is B and scipy.sparse.issparse(A) else A * B).sum(axis=-1)
 
 
