@@ -24,6 +24,7 @@ from scld_jax.support.labels import memberships
 
 _CAPACITY, _LEAST_CAPACITY = 3, 32  # a cluster is fitted to at most 3 times the mean cluster's size
 _DECISIVE = 6  # no one view counts for more than this against a cluster
+_GRAM_UP_TO = 8  # times the memory of the rows themselves
 
 
 class Assessed(NamedTuple):
@@ -93,22 +94,27 @@ class _View(NamedTuple):
     rows: Float[Data, "n r"]
     squares: Float[Data, "n"]
     dimension: Scalar
+    gram: Float[Data, "n n"] | None  # spares each small cluster its products with all the points
 
     @classmethod
     def of(cls, rows: Float[Data, "n r"]) -> "_View":
         dimension = rows.any(axis=0).sum().clip(min=1).astype(rows.dtype)
-        return cls(rows, squared_lengths(rows), dimension)
+        gram = rows @ rows.T if len(rows) <= _GRAM_UP_TO * rows.shape[1] else None
+        return cls(rows, squared_lengths(rows), dimension, gram)
 
     def fit(self, used: Mask, most: int) -> tuple[Float[Data, "n"], Scalar]:
         """yᵀS⁻¹y for every point, and log det S, for the cluster of the `used` points."""
-        Y, squares, _ = self
+        Y, squares, _, gram = self
         xp, (places, real) = namespace(Y), first_where(used & (squares > 0), most)
         A = keep_rows(Y[places], real)
         wide = len(A) < Y.shape[1]  # then Woodbury's identity gives the smaller system
         inner = A @ A.T if wide else A.T @ A
         root = xp.linalg.cholesky(inner + xp.eye(len(inner), dtype=Y.dtype))
-        whitening = inverse_triangular(root) @ A if wide else inverse_triangular(root)
-        energy = squared_lengths(Y @ whitening.T)
+        whitening = inverse_triangular(root)
+        if wide and gram is not None:
+            energy = squared_lengths((whitening @ keep_rows(gram[places], real)).T)
+        else:
+            energy = squared_lengths(Y @ (whitening @ A if wide else whitening).T)
         return squares - energy if wide else energy, 2 * xp.log(root.diagonal()).sum()
 
     def held_out(
