@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.datasets import load_digits, make_classification
 from sklearn.neighbors import NearestNeighbors
 
@@ -63,6 +64,21 @@ def test_many_noisy_points_are_labelled_nearly_as_by_their_true_subspaces(path, 
     assert_array_equal(many.predict(X), many.labels_)
     sure = many.confidence_ > np.median(many.confidence_)
     assert clustering_error(truth[sure], many.labels_[sure]) < error / 2
+
+
+@pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
+@pytest.mark.parametrize("classes", [4, 2])
+def test_known_labels_do_not_cost_many_noisy_points_their_densities(classes):
+    X, truth = (problem := noisy_subspaces(0, [300] * 4, 4, 30, 0.2)).points, problem.labels
+    known = np.where((np.arange(len(X)) < 24) & (truth < classes), truth, -1)
+    known[slip := np.flatnonzero(known == 0)[0]] = 1
+    plain = SCLD(4, graph="blend", method=Method(sample=600))
+    error = clustering_error(truth, plain.fit_predict(X))
+    told = clone(plain).fit(X, known=known)
+    assert clustering_error(truth, told.labels_) < error + 0.005
+    assert np.mean((told.labels_ != truth)[truth < classes]) < 2 * error
+    assert_array_equal(told.labels_[known >= 0], known[known >= 0])
+    assert slip in told.contradicted_
 
 
 @pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")

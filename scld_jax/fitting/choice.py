@@ -8,16 +8,14 @@ from jaxtyping import Float, Int
 
 from scld_jax.fitting import diagnosis
 from scld_jax.fitting.jobs import Jobs
-from scld_jax.fitting.known import Known
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.graph.kinds import BLEND, GraphOption, name_of
 from scld_jax.graph.sparse import Neighbors, as_matrix
 from scld_jax.selection.candidates import Candidate, candidates
-from scld_jax.selection.guidance import guided
 from scld_jax.selection.search import Result, search
 from scld_jax.selection.source import rows_in
-from scld_jax.support.arrays import Matrix
+from scld_jax.support.arrays import Data, Matrix
 from scld_jax.support.labels import largest_for_unplaced, renumber, shared_by_copies
 
 _THREADED_FROM = 600
@@ -25,7 +23,7 @@ _FAINT_SHARE = 0.01  # of the vote; a graph with less is left out of the blend's
 
 
 class Choice(NamedTuple):
-    """What the search found, with one entry for each member."""
+    """What the search found, with one entry for each member. It does not see known labels."""
 
     labels: Int[np.ndarray, "m"]
     confidence: Float[np.ndarray, "m"]
@@ -37,10 +35,11 @@ class Choice(NamedTuple):
     reach: int
     scores: dict[str, np.ndarray]
     doubt: str | None
+    search: Result  # without its graphs
 
 
 def choose(spectra: Spectra, k: int, seed: int, settings: Settings, jobs: Jobs) -> Choice:
-    source, rows, tried = spectra.source, spectra.members.rows, settings.candidates
+    source, (points, rows, copies), tried = spectra.source, spectra.members, settings.candidates
     if "windows" in spectra.names and settings.graph == "auto":
         tried = candidates("windows", 0, settings.method, one_rho=bool(settings.rho))
     key = jax.random.key(seed) if settings.is_paper else None  # no other graph needs JAX
@@ -55,12 +54,14 @@ def choose(spectra: Spectra, k: int, seed: int, settings: Settings, jobs: Jobs) 
     held = rows_in(winner.graph, size, settings.everyone, settings.method)
     places = np.full(size, -1)
     places[held] = np.arange(len(held))
-    labels, confidence = _labels(spectra, result, settings.known, k)
-    doubt = _doubt(spectra, result, tried[result.leader], held, labels.max() + 1, settings)
+    placed = largest_for_unplaced(result.labels[rows], k)
+    labels = numbered(shared_by_copies(placed, copies, k, k), points, 0, k)
+    groups = max(labels.max() + 1, len(settings.known.names))
+    doubt = _doubt(spectra, result, tried[result.leader], held, groups, settings)
     voters = result.graphs if winner.graph == BLEND else []
     return Choice(
         labels,
-        confidence.astype(float),
+        result.confidence[rows].astype(float),
         places[rows],
         _matrix(result, winner) if len(rows) == len(spectra.data.rows) else None,
         [graph for graph in voters if isinstance(graph, Neighbors)],
@@ -69,22 +70,17 @@ def choose(spectra: Spectra, k: int, seed: int, settings: Settings, jobs: Jobs) 
         winner.reach,
         _scores(result, tried, source.places is not None),
         doubt,
+        result._replace(graphs=None),
     )
 
 
-def _labels(
-    spectra: Spectra, result: Result, known: Known, k: int
-) -> tuple[Int[np.ndarray, "m"], Any]:
-    """With their confidence. Named clusters come first, and the others as they appear in X."""
-    (points, rows, copies), named = spectra.members, len(known.names)
-    if named:
-        labels, confidence = guided(spectra.source, result, rows, known.clusters[points], k)
-    else:
-        placed = largest_for_unplaced(result.labels[rows], k)
-        labels, confidence = shared_by_copies(placed, copies, k, k), result.confidence[rows]
+def numbered(
+    labels: Int[Data, "m"], points: Int[np.ndarray, "m"], named: int, k: int
+) -> Int[np.ndarray, "m"]:
+    """The `named` clusters come first, and the others as their `points` appear in X."""
     order = np.argsort(points)
     in_order = renumber(np.append(np.arange(named), labels[order]), k)[named:]
-    return in_order[np.argsort(order)], confidence
+    return in_order[np.argsort(order)]
 
 
 def _matrix(result: Result, winner: Candidate) -> Matrix:

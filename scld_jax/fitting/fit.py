@@ -17,12 +17,13 @@ from scld_jax.fitting.diagnosis import label_doubt, motion_doubt
 from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sample, sample_of
+from scld_jax.fitting.mending import mended
 from scld_jax.fitting.motions import fit_motions
 from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, direct_sum, fit_subspaces
-from scld_jax.fitting.teaching import Taught, confidence_of, taught_by
+from scld_jax.fitting.teaching import Taught, confidence_of, may_refit, taught_by
 from scld_jax.fitting.tracks import track_doubts
 from scld_jax.fitting.widening import is_worth_widening, widened
 from scld_jax.support import sharding
@@ -61,7 +62,8 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         else:
             choice = choose(spectra, k, seed, settings._replace(everyone=False), jobs)
 
-    taught = taught_by(sample, spectra, choice, k, settings, jobs)
+    best = mended(spectra, choice, k, may_refit(sample, spectra, choice, settings), settings, jobs)
+    choice, taught = best.choice, taught_by(sample, spectra, best, settings, jobs)
     subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
     predictor = Predictor(sample.rows.features, sample.cleaner, taught.models, subspaces)
     labels, margins, residuals = found = _labelled(predictor, sample, taught, settings, jobs)

@@ -45,10 +45,10 @@ def rows_of(models: list[ViewModel], batch: Batch, jobs: Jobs) -> list[Float[np.
 
 
 def densities_of(models: list[ViewModel], batch: Batch) -> Float[np.ndarray, "m k"]:
-    return _densities(models, [model.rows(batch) for model in models])
+    return pooled_densities(models, [model.rows(batch) for model in models])
 
 
-def _densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
+def pooled_densities(models: list[ViewModel], views: list[np.ndarray]) -> Float[np.ndarray, "m k"]:
     """From each model's `rows`."""
     each = [model.classifier.densities(rows) for model, rows in zip(models, views, strict=True)]
     seen, weights = [rows.any(axis=1) for rows in views], [model.weight for model in models]
@@ -59,9 +59,24 @@ def likeliest(models: list[ViewModel], views: list[np.ndarray], jobs: Jobs) -> I
     """Each point's cluster, from each model's `rows`."""
 
     def one_block(start: int) -> np.ndarray:
-        return _densities(models, [rows[start : start + _CACHED] for rows in views]).argmax(axis=1)
+        return pooled_densities(models, [rows[start : start + _CACHED] for rows in views]).argmax(
+            axis=1
+        )
 
     return np.concatenate(jobs(one_block, range(0, len(views[0]), _CACHED)))
+
+
+def fitted_to(
+    models: list[ViewModel],
+    views: list[Float[np.ndarray, "m _"]],
+    labels: Int[np.ndarray, "m"],
+    ridge: float,
+    jobs: Jobs,
+) -> list[ViewModel]:
+    return [
+        model._replace(classifier=model.classifier.fitted(rows, labels, ridge, jobs))
+        for model, rows in zip(models, views, strict=True)
+    ]
 
 
 def refitted(
@@ -74,10 +89,7 @@ def refitted(
     """Label the points that are not `fixed`, and fit again. The fixed keep every cluster alive."""
     for _ in range(_REFITS):
         labels = np.where(fixed >= 0, fixed, likeliest(models, views, jobs))
-        models = [
-            model._replace(classifier=model.classifier.fitted(rows, labels, ridge, jobs))
-            for model, rows in zip(models, views, strict=True)
-        ]
+        models = fitted_to(models, views, labels, ridge, jobs)
     return models, labels.astype(np.int32)
 
 

@@ -11,16 +11,14 @@ from scld_jax.fitting.classifier import best_of
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.known import Known
 from scld_jax.fitting.landmarks import Sample
-from scld_jax.fitting.predictor import ViewModel, densities_of, likeliest, refitted, rows_of
+from scld_jax.fitting.mending import Mended
+from scld_jax.fitting.predictor import ViewModel, densities_of, refitted, rows_of
 from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.fitting.views import Batch
-from scld_jax.graph.sparse import Graph
 from scld_jax.selection.source import sampled_rows
-from scld_jax.support.labels import memberships
-
-_UNDECIDED = 0.6  # the moved points' links to their new clusters, against those to their old ones
+from scld_jax.support.labels import in_rows
 
 
 class Taught(NamedTuple):
@@ -32,70 +30,38 @@ class Taught(NamedTuple):
     settled: tuple[np.ndarray, np.ndarray] | None  # all the labels and margins, if already known
 
 
+def may_refit(sample: Sample, spectra: Spectra, choice: Choice, settings: Settings) -> bool:
+    """Whether the densities may overrule the cut: with many points, and no positions to see."""
+    n = len(sample.rows.present)
+    is_large = len(sampled_rows(n, settings.method)) < n
+    return is_large and not choice.reach and (sample.is_everything or _is_wide(sample, spectra))
+
+
+def _is_wide(sample: Sample, spectra: Spectra) -> bool:
+    return len(spectra.members.points) > len(sample.landmarks)
+
+
 def taught_by(
-    sample: Sample, spectra: Spectra, choice: Choice, k: int, settings: Settings, jobs: Jobs
+    sample: Sample, spectra: Spectra, found: Mended, settings: Settings, jobs: Jobs
 ) -> Taught:
     """The cut's labels stand, unless points lie outside its graph or the densities are surer."""
-    members, n = spectra.members.points, len(sample.rows.present)
-    views, labels = spectra.model_rows(k), choice.labels
-    models, is_wide = spectra.models(views, labels, k, jobs), len(members) > len(sample.landmarks)
+    members, n, is_wide = (
+        spectra.members.points,
+        len(sample.rows.present),
+        _is_wide(sample, spectra),
+    )
+    models, labels = found.models, found.choice.labels
     if not (sample.is_everything or is_wide):
-        return _beyond_sample(models, sample, choice, settings, jobs)
+        return _beyond_sample(models, sample, found.choice, settings, jobs)
 
-    settled = None
-    may_refit = len(sampled_rows(n, settings.method)) < n and _is_free(choice, settings)
-    if may_refit and _are_surer(models, views, spectra, choice, k, jobs):
-        models, labels = refitted(models, views, _fixed(choice), settings.method.ridge, jobs)
-    elif sample.is_everything or len(members) == n:
-        settled = _in_rows(labels, members, n), np.zeros(n)
+    stands = (sample.is_everything or len(members) == n) and not found.by_densities
+    settled = (in_rows(labels, members, n), np.zeros(n)) if stands else None
     if not is_wide:
         return Taught(models, sample.batch, labels, settled)
     # The subspaces get some of each cluster's members, as many in all as there are pupils.
     step = -(-len(members) // len(sample.pupils))
     some = np.concatenate([np.flatnonzero(labels == one)[::step] for one in np.unique(labels)])
     return Taught(models, sample.rows.batch(members[some]), labels[some], settled)
-
-
-def _are_surer(
-    models: list[ViewModel],
-    views: list[np.ndarray],
-    spectra: Spectra,
-    choice: Choice,
-    k: int,
-    jobs: Jobs,
-) -> bool:
-    """Whether the densities are a surer guide than the cut.
-
-    Near noisy subspaces, they move only points about which the graphs are undecided. They cut
-    straight through clusters of other shapes, and so move points that are firmly linked.
-    """
-    source, n = spectra.source, len(spectra.source.real)
-    graphs: list[Graph] = list(choice.neighbors)
-    if choice.graph == "dense" or (choice.places < 0).any():  # too diffuse, or lacking points
-        rho = source.rho_at((source.method.model_dimensions,), k)[0]
-        graphs = [source.graph("centred", rho, k, np.arange(n))]
-    if not graphs:
-        return False
-    old, new, rows = choice.labels, likeliest(models, views, jobs), spectra.members.rows
-    members, moved = memberships(_in_rows(old, rows, n), int(old.max()) + 1), new != old
-    links = np.sum([graph @ members for graph in graphs], axis=0)
-    to_new, to_old = (links[rows[moved], labels[moved]].sum() for labels in (new, old))
-    return bool(to_new > _UNDECIDED * to_old)
-
-
-def _fixed(choice: Choice) -> Int[np.ndarray, "m"]:
-    """The labels that a refit keeps; else −1. A sample's keep it from drifting. If the graph held
-    all the points, each cluster's surest one keeps it alive."""
-    if (choice.places < 0).any():
-        return np.where(choice.places >= 0, choice.labels, -1)
-    order = np.argsort(-choice.confidence, stable=True)
-    rows = order[np.unique(choice.labels[order], return_index=True)[1]]
-    return _in_rows(choice.labels[rows], rows, len(order))
-
-
-def _is_free(choice: Choice, settings: Settings) -> bool:
-    """Of positions and known labels, neither of which the models see."""
-    return not (choice.reach or len(settings.known.names))
 
 
 def _beyond_sample(
@@ -128,16 +94,9 @@ def confidence_of(
 ) -> Float[np.ndarray, "n"]:
     """A streamed point has only a margin. It gets the confidence of the same rank among the
     members', so that the scale is the same on both paths."""
-    real, own = labels >= 0, _in_rows(choice.confidence, members, len(labels))
+    real, own = labels >= 0, in_rows(choice.confidence, members, len(labels))
     if len(members) == real.sum():
         return np.where(real, own, 0)
     finite, usual = np.nan_to_num(np.where(real, margins, 0)), np.sort(choice.confidence)
     levels = np.quantile(finite[real], np.linspace(0, 1, len(members)))
     return np.where(known.clusters >= 0, own, real * np.interp(finite, levels, usual))
-
-
-def _in_rows(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarray:
-    """The values in their rows, and −1 in the others."""
-    full = np.full(n, -1, values.dtype)
-    full[rows] = values
-    return full

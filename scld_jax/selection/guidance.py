@@ -38,16 +38,25 @@ class Guided(NamedTuple):
 
 
 def guided(
-    source: Source, found: Result, rows: Int[Data, "n"], known: Int[Data, "n"], k: int
+    source: Source,
+    found: Result,
+    rows: Int[Data, "n"],
+    known: Int[Data, "n"],
+    k: int,
+    affinity: Float[Data, "clusters classes"] | None = None,
 ) -> Guided:
-    """`rows` is each point's row of the search. Classes with no known point keep a cluster each."""
+    """`rows` is each point's row of the search. Classes with no known point keep a cluster each.
+
+    Clusters are matched to classes by their `affinity`, which by default the regression gives.
+    """
     xp, ones = namespace(source.spectra), np.ones((len(rows), 1), np.float32)
     counts = link_products(rows[:, None], ones, len(found.labels))[1](memberships(known, k))
     targets, told = divide(counts, counts.sum(axis=1, keepdims=True)), counts.any(axis=1)
     regression = _Regression.of(source, found, _within_quota(counts, source.method.sample), k)
 
     clusters, named = memberships(found.labels, k), counts.any(axis=0)
-    affinity = divide(clusters.T @ regression.fitted(targets), clusters.sum(axis=0)[:, None])
+    if affinity is None:
+        affinity = divide(clusters.T @ regression.fitted(targets), clusters.sum(axis=0)[:, None])
     start = clusters @ memberships(matching(affinity), k)
     belief = divide((start * targets).sum(), targets.sum()) ** _DOUBT
     prior = start * _TRUST * xp.where(named, belief, 1).astype(np.float32)[None, :]

@@ -71,3 +71,10 @@ def on_all_rows(members: np.ndarray, n: int, labels: Int[Data, "*m some"]) -> In
     places[members] = np.arange(len(members))
     outside = np.broadcast_to(places < 0, (*labels.shape[:-1], n))
     return namespace(labels).where(outside, -1, labels[..., places])
+
+
+def in_rows(values: np.ndarray, rows: Int[np.ndarray, "m"], n: int) -> np.ndarray:
+    """The values in their rows, and −1 in the others."""
+    full = np.full(n, -1, values.dtype)
+    full[rows] = values
+    return full
