@@ -59,9 +59,8 @@ def likeliest(models: list[ViewModel], views: list[np.ndarray], jobs: Jobs) -> I
     """Each point's cluster, from each model's `rows`."""
 
     def one_block(start: int) -> np.ndarray:
-        return pooled_densities(models, [rows[start : start + _CACHED] for rows in views]).argmax(
-            axis=1
-        )
+        block = [rows[start : start + _CACHED] for rows in views]
+        return pooled_densities(models, block).argmax(axis=1)
 
     return np.concatenate(jobs(one_block, range(0, len(views[0]), _CACHED)))
 

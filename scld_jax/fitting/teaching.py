@@ -45,12 +45,8 @@ def taught_by(
     sample: Sample, spectra: Spectra, found: Mended, settings: Settings, jobs: Jobs
 ) -> Taught:
     """The cut's labels stand, unless points lie outside its graph or the densities are surer."""
-    members, n, is_wide = (
-        spectra.members.points,
-        len(sample.rows.present),
-        _is_wide(sample, spectra),
-    )
-    models, labels = found.models, found.choice.labels
+    members, n = spectra.members.points, len(sample.rows.present)
+    models, labels, is_wide = found.models, found.choice.labels, _is_wide(sample, spectra)
     if not (sample.is_everything or is_wide):
         return _beyond_sample(models, sample, found.choice, settings, jobs)
 
