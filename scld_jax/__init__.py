@@ -32,6 +32,7 @@ __version__ = "0.3.0"
 if TYPE_CHECKING:
     from scld_jax import plot
     from scld_jax.estimator import SCLD, ClusterWarning
+    from scld_jax.fitting.tables import Views
 
 __all__ = [
     "SCLD",
@@ -43,6 +44,7 @@ __all__ = [
     "Selection",
     "Solution",
     "Status",
+    "Views",
     "angular_affinity",
     "baselines",
     "cluster",
@@ -76,4 +78,6 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("scld_jax.plot")
     if name in ("SCLD", "ClusterWarning"):
         return getattr(importlib.import_module("scld_jax.estimator"), name)
+    if name == "Views":
+        return importlib.import_module("scld_jax.fitting.tables").Views
     raise AttributeError(f"module 'scld_jax' has no attribute {name!r}")

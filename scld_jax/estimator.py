@@ -22,7 +22,7 @@ from scld_jax.fitting.known import Known, known_of, named, numbered
 from scld_jax.fitting.predictor import Assignment
 from scld_jax.fitting.settings import settings_for
 from scld_jax.fitting.suggestions import most_telling
-from scld_jax.fitting.validation import as_tracks, validated
+from scld_jax.fitting.validation import as_tracks, as_weights, require_same_index, validated
 from scld_jax.graph.kinds import GraphOption
 from scld_jax.method import Method
 from scld_jax.solver.kernels import Kernel
@@ -178,9 +178,19 @@ class SCLD(ClusterMixin, BaseEstimator):
         Returns:
             The fitted estimator.
         """
-        if visible is not None and not self.tracks:
-            raise ValueError("visible is for point tracks; set tracks=True.")
-        X, misread = as_tracks(X, visible, None) if self.tracks else (X, None)
+        before = self.__dict__.copy()
+        try:
+            doubts = self._fit(X, positions, known, visible)
+        except BaseException:  # a fit that fails leaves the model as it was
+            self.__dict__ = before
+            raise
+        for doubt in doubts:
+            warnings.warn(doubt, ClusterWarning, stacklevel=2)
+        return self
+
+    def _fit(self, X: Any, positions: Any, known: Any, visible: Any) -> list[str]:
+        X, misread = self._as_rows(X, visible, None)
+        require_same_index(X, positions=positions, known=known)
         X = validated(self, X, reset=True)
         n = X.shape[0]
         positions = None if positions is None else checks.positions(positions, n)
@@ -190,6 +200,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         )
         if (
             settings.is_paper
+            or callable(settings.graph)
             or settings.shard
             or settings.image_shape
             or not settings.penalty.is_logdet
@@ -202,20 +213,19 @@ class SCLD(ClusterMixin, BaseEstimator):
         with self._jobs() as jobs:
             result = fit(X, positions, self._seed(), settings, jobs)
         self._keep(result, settings.known)
-        for doubt in filter(None, [misread, *result.doubts]):
-            warnings.warn(doubt, ClusterWarning, stacklevel=2)
-        return self
+        return [doubt for doubt in (misread, *result.doubts) if doubt]
 
-    def predict(self, X: Any) -> Shaped[np.ndarray, "n"]:
+    def predict(self, X: Any, *, visible: Any = None) -> Shaped[np.ndarray, "n"]:
         """Assign new points by their features alone; positions play no part here.
 
         Args:
             X: (n, d), like the fitted points.
+            visible: With `tracks`, as in `fit`.
 
         Returns:
             The cluster that explains each row best, in the form of `labels_`.
         """
-        return named(np.asarray(self._assign(X).labels), self.names_)
+        return named(np.asarray(self._assign(X, visible).labels), self.names_)
 
     def suggest(self, count: int = 10) -> Int[np.ndarray, "count"]:
         """The fitted points that are most worth labelling next, to pass as `known`.
@@ -235,20 +245,23 @@ class SCLD(ClusterMixin, BaseEstimator):
         clusters, count = numbered(self.labels_, self.names_)[rows], min(count, int(np.sum(~told)))
         return rows[most_telling(graph, 1 - self.confidence_[rows], clusters, told, count)]
 
-    def residuals(self, X: Any) -> Float[np.ndarray, "n"]:
+    def residuals(self, X: Any, *, visible: Any = None) -> Float[np.ndarray, "n"]:
         """How far new points lie from the subspaces.
 
         Args:
             X: (n, d), like the fitted points.
+            visible: With `tracks`, as in `fit`.
 
         Returns:
             Each row's distance from the subspace of its predicted cluster.
         """
-        found = np.asarray(self._assign(X).residuals)
+        found = np.asarray(self._assign(X, visible).residuals)
         self._warn_of_unknown_lengths()
         return found
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any = None, *, sample_weight: Any = None, visible: Any = None
+    ) -> float:
         """How well the subspaces explain points, with a probabilistic PCA for each cluster.
 
         It compares models of the same features. It cannot compare kernels, whose spaces differ, or
@@ -257,13 +270,15 @@ class SCLD(ClusterMixin, BaseEstimator):
         Args:
             X: (n, d), like the fitted points.
             y: Ignored.
+            sample_weight: (n,) each row's weight in the mean. The default is equal weights.
+            visible: With `tracks`, as in `fit`.
 
         Returns:
             The mean log-likelihood of the observed entries of a row. Higher is better.
         """
-        with self._new_rows(X) as (predictor, X, cleaned, jobs):
+        with self._new_rows(X, visible) as (predictor, X, cleaned, jobs):
             self._warn_of_unknown_lengths()
-            return predictor.mean_log_likelihood(X, cleaned, jobs)
+            return predictor.mean_log_likelihood(X, cleaned, as_weights(sample_weight, X), jobs)
 
     @functools.cached_property
     def affinity_matrix_(self) -> Float[np.ndarray, "m m"]:
@@ -279,6 +294,11 @@ class SCLD(ClusterMixin, BaseEstimator):
     @functools.cached_property
     def offsets_(self) -> Float[np.ndarray, "k d"]:
         return self._in_x("offsets")
+
+    def __dir__(self) -> list[str]:
+        """A notebook reads every attribute that is listed, which would build the large ones."""
+        unbuilt = set(_ON_DEMAND) - vars(self).keys()
+        return [name for name in object.__dir__(self) if name not in unbuilt]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")
@@ -336,6 +356,12 @@ class SCLD(ClusterMixin, BaseEstimator):
                 stacklevel=3,
             )
 
+    def _as_rows(self, X: Any, visible: Any, width: int | None) -> tuple[Any, str | None]:
+        if visible is not None and not self.tracks:
+            raise ValueError("visible is for point tracks; set tracks=True.")
+        require_same_index(X, visible=visible)
+        return as_tracks(X, visible, width) if self.tracks else (X, None)
+
     def _seed(self) -> int:
         state = check_random_state(self.random_state)
         if isinstance(self.random_state, numbers.Integral):
@@ -349,14 +375,14 @@ class SCLD(ClusterMixin, BaseEstimator):
             yield Jobs(threads, self.verbose)
 
     @contextlib.contextmanager
-    def _new_rows(self, X: Any) -> Iterator[tuple[Any, ...]]:
+    def _new_rows(self, X: Any, visible: Any) -> Iterator[tuple[Any, ...]]:
         check_is_fitted(self)
-        X = as_tracks(X, None, self.n_features_in_)[0] if self.tracks else X
+        X = self._as_rows(X, visible, self.n_features_in_)[0]
         X, predictor = validated(self, X, reset=False), stored.as_predictor(self.__dict__)
         with self._jobs() as jobs:
             complete = self.missing == "complete" or self.tracks
             yield predictor, X, predictor.cleaned(X, complete, jobs), jobs
 
-    def _assign(self, X: Any) -> Assignment:
-        with self._new_rows(X) as (predictor, X, cleaned, jobs):
+    def _assign(self, X: Any, visible: Any) -> Assignment:
+        with self._new_rows(X, visible) as (predictor, X, cleaned, jobs):
             return predictor.assign(X, cleaned, jobs, shard=self.shard)

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from scld_jax.estimator import SCLD
 from scld_jax.fitting.known import named, numbered
+from scld_jax.fitting.validation import as_tracks
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.kinds import BLEND, name_of
 from scld_jax.graph.layout import layout
@@ -307,18 +308,20 @@ def timeline(model: SCLD, positions: Any = None, ax: Any = None) -> Any:
     return ax
 
 
-def tracks(model: SCLD, X: Any, ax: Any = None) -> Any:
+def tracks(model: SCLD, X: Any, ax: Any = None, *, visible: Any = None) -> Any:
     """Each track in its motion's colour, with a dot where it is last seen.
 
     Args:
         model: A fitted estimator.
-        X: The tracks that it was fitted to: x1, y1, x2, y2, …, with NaN where a point is unseen.
+        X: The tracks that it was fitted to, in any form that `fit` takes.
         ax: Matplotlib axes; the default is a new figure.
+        visible: As in `fit`.
 
     Returns:
         The axes.
     """
-    ax, X = _axes(model, ax), np.asarray(X, float)
+    ax = _axes(model, ax)
+    X = np.ma.filled(np.ma.asarray(as_tracks(X, visible, model.n_features_in_)[0], float), np.nan)
     if X.ndim != 2 or len(X) != len(model.labels_) or X.shape[1] % 2:
         raise ValueError(
             f"X must be the {len(model.labels_)} fitted tracks, with an even number of columns."

@@ -44,7 +44,7 @@ def test_works_in_a_pipeline_and_a_grid_search_without_labels():
     X, _ = union(size=40, noise=0.01)
     pipeline = make_pipeline(Normalizer(), SCLD(random_state=0))
     search = GridSearchCV(
-        pipeline, {"scld__n_clusters": [2, 3]}, cv=KFold(2, shuffle=True, random_state=0)
+        pipeline, {"scld__n_clusters": [1, 2, 3, 5, 8]}, cv=KFold(2, shuffle=True, random_state=0)
     )
     with warnings.catch_warnings(action="ignore", category=ClusterWarning):
         assert search.fit(X).best_params_ == {"scld__n_clusters": 3}

@@ -199,3 +199,17 @@ def test_a_click_on_each_moving_object():
     assert len(scld.plot.tracks(model, tracks, Figure().subplots()).get_legend().texts) == 3
     shown = scld.plot.embedding(model, Figure().subplots()).texts
     assert {"auk", "wren"} < {text.get_text() for text in shown}
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("dim", "noise"), [(3, 0.02), (5, 0.1)])
+def test_one_wrong_label_among_nine_costs_one_point(dim, noise, seed):
+    points, truth = union(size=60, dim=dim, noise=noise)
+    known = few(truth, 3, seed)
+    wrong = np.flatnonzero(known >= 0)[seed]
+    known[wrong] = (known[wrong] + 1) % 3
+    with pytest.warns(ClusterWarning, match="1 of the known labels"):
+        model = SCLD(3).fit(points, known=known)
+    assert (
+        np.flatnonzero(model.labels_ != truth).tolist() == model.contradicted_.tolist() == [wrong]
+    )

@@ -179,9 +179,9 @@ def test_where_a_dense_graph_wins_the_wide_search_the_densities_label(few_landma
 def test_order_units_copies_and_zero_rows_in_a_widened_search(few_landmarks):
     X = np.vstack([DIGITS[:900], DIGITS[:50], np.zeros((2, 64))])
     order = np.random.default_rng(0).permutation(len(X))
-    model, other = few_landmarks().fit(X), few_landmarks().fit(1024 * X[order])
+    model, other = few_landmarks().fit(X), few_landmarks().fit(731.9 * X[order])
     assert clustering_error(model.labels_[order], other.labels_) == 0
-    assert_allclose(other.residuals_, 1024 * model.residuals_[order], atol=1e-3)
+    assert_allclose(other.residuals_, 731.9 * model.residuals_[order], atol=1e-3)
     assert_array_equal(model.labels_[:50], model.labels_[900:950])
     assert model.labels_.min() == 0
 

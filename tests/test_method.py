@@ -20,6 +20,7 @@ from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.preprocessing import KernelCenterer
 
 import scld_jax as scld
 from scld_jax import SCLD, Method, clustering_error
@@ -45,6 +46,7 @@ HOLED = np.where(np.random.default_rng(0).random(NOISY.shape) < 0.05, np.nan, NO
         (NOISY, {"path": "landmarks", "n_landmarks": 80}),
         (NOISY, {"kernel": "rbf", "method": Method(sample=64)}),
         (rbf_kernel(NOISY), {"kernel": "precomputed"}),
+        (KernelCenterer().fit_transform(rbf_kernel(DIGITS / 16)), {"kernel": "precomputed"}),
         (HOLED, {"missing": "complete"}),
     ],
 )
@@ -57,6 +59,13 @@ def test_shuffling_the_rows_shuffles_every_output(X, settings):
     assert_allclose(other.residuals_, one.residuals_[order], atol=1e-6)
     assert_allclose(other.scores_["score"], one.scores_["score"], atol=1e-6)
     assert set(order[other.landmarks_]) == set(one.landmarks_)
+
+
+@pytest.mark.parametrize("X", [DIGITS, np.random.default_rng(0).gamma(2, size=(90, 400))])
+def test_neither_the_rows_lengths_nor_the_columns_order_has_a_say(X):
+    rng, model = np.random.default_rng(1), SCLD(10).fit(X)
+    for changed in (X * rng.uniform(0.1, 10, (len(X), 1)), rng.permutation(X, axis=1)):
+        assert_array_equal(SCLD(10).fit_predict(changed), model.labels_)
 
 
 def test_the_blend_is_a_candidate_that_repeats():

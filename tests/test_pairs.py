@@ -101,6 +101,6 @@ def test_two_options_together(pair):
     assert_array_equal(stored.predict(convert(new)), predicted)
     assert_allclose(stored.residuals(convert(new)), distances)
     if "paper" not in pair or "affine" not in pair and "tracks" not in pair:  # its constant is 1
-        scaled, unit = fitted(1024), 1 if "kernel" in settings or "views" in pair else 1024
+        scaled, unit = fitted(731.9), 1 if "kernel" in settings or "views" in pair else 731.9
         assert_array_equal(scaled.labels_, model.labels_)
         assert_allclose(scaled.residuals_, unit * model.residuals_, rtol=1e-4, atol=1e-5 * unit)

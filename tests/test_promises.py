@@ -25,6 +25,7 @@ def stored(request):
     # 0.1 measured the cleaned points, and 0.2 only the part that a kernel's anchors span.
     model, first = record["model"], request.param.parent.name == "1774369"
     wrong = model.kernel != "linear" or (first and model.cleaned_ is not None)
+    wrong &= request.param.parent.name != "a7e1fda"
     return {"extra": {}, "exact": not wrong} | record
 
 
@@ -41,12 +42,17 @@ def test_a_stored_model_answers_as_it_did(stored):
 def test_a_stored_model_scores_the_observed_entries(stored):
     model, expected = stored["model"], []
     if model.kernel != "linear":
-        assert model.score(stored["new"]) < stored["score"]
+        assert stored["exact"] or model.score(stored["new"]) < stored["score"]
         return
+    new, labels = stored["new"], stored["predicted"]
+    if isinstance(new, list):
+        new = np.hstack([v / unit for v, unit in zip(new, model._layout["units"], strict=True)])
+    if model.names_ is not None:
+        labels = np.searchsorted(model.names_, labels)
     _, owners, _, variances, noise, shares, unit = model._subspaces.values()
-    for x, c in zip(stored["new"], stored["predicted"], strict=True):
+    for x, c in zip(new, labels, strict=True):
         basis, seen = model.bases_[c], ~np.isnan(x)
-        spread = basis.T * (variances[owners == c] - noise[c]) @ basis + noise[c] * np.eye(20)
+        spread = basis.T * (variances[owners == c] - noise[c]) @ basis + noise[c] * np.eye(len(x))
         law = multivariate_normal(model.offsets_[c, seen], unit**2 * spread[np.ix_(seen, seen)])
         expected.append(law.logpdf(x[seen]) + np.log(shares[c]))
     assert model.score(stored["new"]) == pytest.approx(np.mean(expected), rel=1e-4)

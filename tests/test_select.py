@@ -125,3 +125,16 @@ def test_only_the_backend_tells_numpy_from_jax():
     for path in Path(scld.__file__).parent.rglob("*.py"):
         if path.name != "backend.py":
             assert not re.search(r" is (not )?j?np\b(?!\.)", path.read_text("utf-8")), path
+
+
+def test_a_users_graph_gets_jax_arrays_with_every_row_in_its_place(key):
+    rng = np.random.default_rng(0)
+    points, truth = rng.normal(size=(60, 8))[np.arange(70) % 60], rng.integers(3, size=60)
+    truth, mask = truth[np.arange(70) % 60], np.arange(70) % 7 > 0
+
+    def perfect(solution):
+        return solution.matrix().at[:].set(truth[:, None] == truth)
+
+    assert scld.clustering_error(truth, SCLD(3, graph=perfect).fit_predict(points)) == 0
+    found = scld.select(key, points, 3, graph=perfect, mask=mask)
+    assert scld.clustering_error(truth, found.labels, mask=mask) == 0

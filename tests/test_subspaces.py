@@ -105,3 +105,26 @@ def test_a_row_with_no_value_is_labelled_minus_one(settings):
     assert_array_equal(model.labels_, expected)
     assert_array_equal(model.predict(X), expected)
     assert np.isfinite([*model.residuals_, model.score(X)]).all() and not model.confidence_[5]
+
+
+def test_a_nearly_empty_row_has_no_confidence_and_is_warned_of():
+    X = three(0.01, 0)
+    X[7, 2:], X[50, 4:] = np.nan, np.nan
+    with pytest.warns(ClusterWarning, match="1 of the rows have no more values.*row 7"):
+        confidence = SCLD(3, missing="complete").fit(X).confidence_
+    assert confidence[7] == 0 and confidence[50] < 0.34 and confidence[:7].min() > 0.9
+
+
+@pytest.mark.parametrize("settings", [{}, {"affine": True}, {"missing": "complete"}])
+@pytest.mark.parametrize("scale", [1e3, 1e5, 1e6])
+def test_one_huge_column_of_noise_does_not_part_predict_from_the_labels(scale, settings):
+    X = np.column_stack([three(0.01, 0), scale * np.random.default_rng(0).normal(size=120)])
+    model = SCLD(3, **settings).fit(X)
+    assert_array_equal(model.labels_, np.arange(120) // 40)
+    assert np.mean(model.predict(X) != model.labels_) < 0.05
+
+
+def test_a_view_of_noise_adds_no_dimension():
+    model = SCLD(3).fit([three(0.01, 0), np.random.default_rng(0).normal(size=(120, 20))])
+    assert model.dimensions_.tolist() == [3, 3, 3]
+    assert np.isfinite(model.score([three(0.01, 0), np.ones((120, 20))]))

@@ -232,6 +232,19 @@ def bridge_rows(X: Any, jobs: Jobs) -> Float[np.ndarray, "n d"]:
     return map_blocks(one_block, X, jobs)
 
 
+def share_of_evidence(
+    X: Any, subspaces: Subspaces, labels: np.ndarray, jobs: Jobs
+) -> Float[np.ndarray, "n"]:
+    """How far each row's observed entries can test its subspace, from 0 to 1.
+
+    A subspace of p dimensions fits any p entries, which gives 0. From 2p entries the share is 1.
+    """
+    observed = map_blocks(lambda block, _: np.sum(~np.isnan(dense(block)), axis=1), X, jobs)
+    dimensions = np.bincount(subspaces.owners, minlength=len(subspaces.offsets))[labels]
+    shares = np.clip((observed - dimensions) / np.maximum(dimensions, 1), 0, 1)
+    return np.where(observed == X.shape[1], 1, shares)
+
+
 def with_gaps_filled(
     X: Any, subspaces: Subspaces, labels: np.ndarray, jobs: Jobs
 ) -> Float[np.ndarray, "n d"]:

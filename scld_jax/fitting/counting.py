@@ -9,6 +9,7 @@ from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra, weighted
 from scld_jax.selection import count
+from scld_jax.selection.source import sampled_rows
 from scld_jax.support.arrays import unit_rows
 
 _BEYOND = 1.4  # counts up to this many times `max_clusters` are scored, to see whether it binds
@@ -33,6 +34,7 @@ def count_of(spectra: Spectra, settings: Settings, jobs: Jobs) -> Count:
             return Count(least)
         return Count(max(min(distinct - _opposites(spectra), bound), least))
     most = min(max(int(_BEYOND * bound), 28), distinct // 3)
+    most = min(most, len(sampled_rows(distinct, settings.method)) - 1)
     if most < least:
         return Count(least)
     typical = min(settings.method.typical_count, distinct // 3)

@@ -104,6 +104,16 @@ def motion_doubt(confidence: np.ndarray) -> str | None:
     )
 
 
+def emptiness_doubt(rows: np.ndarray) -> str | None:
+    if not len(rows):
+        return None
+    return (
+        f"{len(rows):,} of the rows have no more values than their subspace has dimensions, so "
+        "they fit it whatever they are. Their confidence is 0; ignore their labels and residuals. "
+        f"The first is row {rows[0]} (counting from 0)."
+    )
+
+
 def label_doubt(rows: np.ndarray) -> str | None:
     if not len(rows):
         return None

@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.fitting.choice import Choice, choose
-from scld_jax.fitting.cleaning import with_gaps_filled, with_good_points_restored
+from scld_jax.fitting.cleaning import share_of_evidence, with_gaps_filled, with_good_points_restored
 from scld_jax.fitting.counting import Count, count_of
-from scld_jax.fitting.diagnosis import label_doubt, motion_doubt
+from scld_jax.fitting.diagnosis import emptiness_doubt, label_doubt, motion_doubt
 from scld_jax.fitting.images import shape_doubt
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.landmarks import Sample, sample_of
@@ -21,7 +21,7 @@ from scld_jax.fitting.mending import mended
 from scld_jax.fitting.motions import fit_motions
 from scld_jax.fitting.predictor import Predictor
 from scld_jax.fitting.settings import Settings
-from scld_jax.fitting.spectra import placed, spectra_of, weighted
+from scld_jax.fitting.spectra import Spectra, placed, spectra_of, weighted
 from scld_jax.fitting.subspaces import Subspaces, direct_sum, fit_subspaces
 from scld_jax.fitting.teaching import Taught, confidence_of, may_refit, taught_by
 from scld_jax.fitting.tracks import track_doubts
@@ -64,12 +64,17 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
 
     best = mended(spectra, choice, k, may_refit(sample, spectra, choice, settings), settings, jobs)
     choice, taught = best.choice, taught_by(sample, spectra, best, settings, jobs)
-    subspaces = _subspaces(taught, sample, spectra.span, settings, jobs)
+    subspaces = _subspaces(taught, sample, spectra, settings, jobs)
     predictor = Predictor(sample.rows.features, sample.cleaner, taught.models, subspaces)
     labels, margins, residuals = found = _labelled(predictor, sample, taught, settings, jobs)
 
     confidence = confidence_of(labels, margins, spectra.members.points, choice, settings.known)
     contradicted = np.flatnonzero((settings.known.clusters >= 0) & (confidence == 0))
+    sparse_rows = np.empty(0, int)
+    if settings.complete and not settings.tracks:
+        shares = share_of_evidence(X, subspaces, labels, jobs)
+        sparse_rows = np.flatnonzero((shares == 0) & (labels >= 0) & (settings.known.clusters < 0))
+        confidence = np.where(settings.known.clusters < 0, confidence * shares, confidence)
     is_unguided_motion = settings.in_windows and k > 1 and not len(settings.known.names)
     doubts = [
         *sample.doubts,
@@ -80,6 +85,7 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
         counted.doubt,
         choice.doubt,
         label_doubt(contradicted),
+        emptiness_doubt(sparse_rows),
     ]
     return Fit(
         labels,
@@ -97,22 +103,23 @@ def fit(X: Any, positions: np.ndarray | None, seed: int, settings: Settings, job
 
 
 def _subspaces(
-    taught: Taught, sample: Sample, span: int, settings: Settings, jobs: Jobs
+    taught: Taught, sample: Sample, spectra: Spectra, settings: Settings, jobs: Jobs
 ) -> Subspaces:
     (given, _, points), features, cleaner = taught.batch, sample.rows.features, sample.cleaner
     if settings.spans:  # each view has its own, so that a point may lack some
         tables = [points[:, features.places_of(span)] for span in settings.spans]
         fit_one = partial(fit_subspaces, labels=taught.labels, affine=False, jobs=jobs)
-        return direct_sum(
-            [fit_one(table, rank=min(table.shape)) for table in tables if table.shape[1]]
-        )
+        # A view that got no weight shows no clusters, so it is all noise and has no axes.
+        ranks = [min(table.shape) * (view in spectra.names) for view, table in enumerate(tables)]
+        pairs = zip(tables, ranks, strict=True)
+        return direct_sum([fit_one(table, rank=rank) for table, rank in pairs if table.shape[1]])
     if settings.is_bridged:
         return fit_motions(dense(features(given)), taught.labels, jobs)
     return fit_subspaces(
         features(given) if cleaner else points,
         taught.labels,
         affine=settings.affine,
-        rank=span,
+        rank=spectra.span,
         cleaned=np.asarray(points) if cleaner else None,
         threshold=cleaner.threshold if cleaner else 0.0,
         jobs=jobs,

@@ -40,6 +40,7 @@ def known_of(given: Any, X: Any, positions: np.ndarray | None) -> Known:
     if cells.dtype.kind in "iuf":
         rows = np.flatnonzero((cells != -1) & ~np.isnan(cells))
     else:
+        cells = np.array([_decoded(cell) for cell in cells], object)
         rows = np.flatnonzero([c is not None and str(c).strip() not in _UNKNOWN for c in cells])
     names, codes = np.unique(_of_one_type(cells[rows].tolist()), return_inverse=True)
     clusters = np.full(n, -1)
@@ -56,10 +57,14 @@ def _cells(given: Any) -> np.ndarray:
     return np.array(given, object) if isinstance(given, list | tuple) else np.asarray(given)
 
 
+def _decoded(cell: Any) -> Any:
+    return cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell
+
+
 def _of_one_type(labels: list[Any]) -> np.ndarray:
     """Whole numbers, other numbers or text. A column with gaps holds 2 as 2.0."""
     if not all(isinstance(label, numbers.Real) for label in labels):
-        return np.array([x.decode() if isinstance(x, bytes) else str(x) for x in labels])
+        return np.array([str(label) for label in labels])
     return np.array(labels, int if all(label % 1 == 0 for label in labels) else float)
 
 

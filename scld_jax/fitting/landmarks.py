@@ -12,6 +12,7 @@ from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.rows import map_blocks, take_finite
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.views import Batch, Rows
+from scld_jax.graph.kinds import keeps_rows
 from scld_jax.graph.positions import tree_of
 from scld_jax.selection.factoring import sorting_keys
 from scld_jax.selection.source import sampled_rows
@@ -82,7 +83,7 @@ class Sampler(NamedTuple):
     @classmethod
     def of(cls, X: Any, seed: int, settings: Settings, jobs: Jobs) -> "Sampler":
         rng, kernel = np.random.default_rng(seed), settings.kernel
-        if settings.is_paper:  # Algorithm 2 takes the rows as they come
+        if keeps_rows(settings.graph):
             return cls(np.arange(X.shape[0]), rng)
 
         def key_of(block: Matrix, _: slice) -> Any:

@@ -151,7 +151,9 @@ class Predictor(NamedTuple):
         labels, margins = best_of(densities_of(self.models, batch))
         return np.where(np.isnan(batch.cleaned.sum(axis=1)), -1, labels), margins
 
-    def mean_log_likelihood(self, X: Any, cleaned: np.ndarray | None, jobs: Jobs) -> float:
+    def mean_log_likelihood(
+        self, X: Any, cleaned: np.ndarray | None, weights: np.ndarray, jobs: Jobs
+    ) -> float:
         labels = np.asarray(self.assign(X, cleaned, jobs).labels)
         if (labels < 0).all():
             raise ValueError("X has no value to score; every entry is missing.")
@@ -165,7 +167,7 @@ class Predictor(NamedTuple):
             return log_likelihoods(self.subspaces, points, labels[part], unseen)
 
         found = map_blocks(one_block, X, jobs) - left_out * each[labels]
-        return float(found[labels >= 0].mean())
+        return float(np.average(found[labels >= 0], weights=weights[labels >= 0]))
 
 
 def _entries(block: Any) -> np.ndarray:

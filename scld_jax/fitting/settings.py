@@ -10,10 +10,10 @@ import scipy.sparse
 from scld_jax import penalties
 from scld_jax.fitting.images import checked_shape
 from scld_jax.fitting.known import Known
-from scld_jax.graph.kinds import BLEND, GraphOption, kind_of
+from scld_jax.graph.kinds import BLEND, GraphOption, keeps_rows, kind_of
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
-from scld_jax.selection.source import sampled_rows
+from scld_jax.selection.source import require_sample, sampled_rows
 from scld_jax.solver import kernels
 from scld_jax.solver.penalty import Penalty, bind
 from scld_jax.solver.robust import Corruption
@@ -22,6 +22,7 @@ from scld_jax.support import checks, memory
 _LANDMARKS, _LANDMARKS_PER_CLUSTER = 2048, 50
 _EXACT_UP_TO = 1.5  # times the landmarks; sampling fewer points than this would save little
 _FACTORED_UP_TO = 20_000  # points, unless all must be in a dense graph
+_MOST_COUNTED = 1000  # clusters; each count needs an eigenvector of two graphs
 _SCATTERED = 3500  # entries of one channel's scattering
 
 
@@ -90,8 +91,15 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
     tried = checked_candidates(
         graph, model.reach, method, placed=placed, one_rho=bool(rho), tracks=model.tracks
     )
-    most = max(int(model.max_clusters), len(known.names))
-    m = _landmarks(model, n, k or most, dense=graph == "paper" or callable(graph))
+    checks.reach(max(candidate.reach for candidate in tried), n)
+    require_sample(n, k or 3, method)
+    most = max(min(int(model.max_clusters), n), len(known.names))
+    if not k and min(most, n // 3) > _MOST_COUNTED:
+        raise ValueError(
+            f"max_clusters={model.max_clusters} is over the limit of {_MOST_COUNTED:,}. Lower it, "
+            "or give n_clusters."
+        )
+    m = _landmarks(model, n, k or most, dense=keeps_rows(graph))
     if m < min(n, 2 * (k or 2)):
         raise ValueError(f"n_landmarks={m} is too few; each cluster needs 20 or more.")
     if m < n:  # landmarks are not each other's neighbours
@@ -113,7 +121,7 @@ def settings_for(model: Any, X: Any, spans: list[slice], placed: bool, known: Kn
         tracks=bool(model.tracks),
         n_landmarks=m,
         may_widen=m < n and is_sparse and not placed and model.n_landmarks == "auto",
-        everyone=model.n_landmarks != "auto" or model.path != "auto" or graph == "paper",
+        everyone=model.n_landmarks != "auto" or model.path != "auto" or keeps_rows(graph),
         complete=model.missing == "complete" or bool(model.tracks),
         corruption=model.corruption,
         shard=model.shard,
@@ -195,6 +203,8 @@ def _require_memory(X: Any, settings: Settings) -> None:
     entries = m * _entries_per_point(X, settings)
     graph = 45 * (m if settings.everyone else len(sampled_rows(m, settings.method))) ** 2
     points, per_point = 40 * entries + 8000 * m, 40 + 16 * d * settings.cleans
+    links = 100 * m * max(candidate.reach for candidate in settings.candidates)
+    memory.require(links, "Linking each point to all within its reach", "Lower reach.")
     if graph > max(points, per_point * n):
         remedy = "Use path='landmarks'." if m == n else "Lower n_landmarks."
     else:

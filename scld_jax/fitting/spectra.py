@@ -15,6 +15,7 @@ from scld_jax.fitting.landmarks import Sample
 from scld_jax.fitting.predictor import ViewModel
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.views import FALLBACK, Batch, View, table_of, views_for
+from scld_jax.graph.kinds import keeps_rows
 from scld_jax.selection.factoring import Factored, factored
 from scld_jax.selection.source import Source, graph_width
 from scld_jax.selection.weights import by_margin, by_structure
@@ -25,6 +26,7 @@ from scld_jax.support.process import all_blas_threads
 
 FULL_UP_TO = 3072  # with more points and features, a graph may get fewer axes than it asks for
 _THREADED_FROM = 700
+_ILL_CONDITIONED = 1e8  # the ratio of the largest eigenvalue to the least
 _TOP, TOP_PER_CLUSTER = 256, 8
 
 
@@ -55,7 +57,13 @@ class Spectra(NamedTuple):
         """The matrix that takes a framed point, old or new, to its row of the eigenvectors."""
         vectors, values, _, _ = self.data.spectra[view]
         basis = divide(vectors[:, :width], values[None, :width])
-        return np.ascontiguousarray(self.data.directions[view].T @ basis)
+        directions = self.data.directions[view]
+        projection, used = np.ascontiguousarray(directions.T @ basis), values[:width] > 0
+        if values[0] > _ILL_CONDITIONED * values[:width][used].min(initial=np.inf):
+            # Rounding leaks the strongest direction into the faint ones. This takes it out again.
+            mixing = vectors[:, :width][:, used].T @ (directions @ projection[:, used])
+            projection[:, used] = np.linalg.solve(mixing.T, projection[:, used].T).T
+        return projection
 
     def projector(self, width: int, affine: bool) -> Callable[[Batch, Jobs], list[np.ndarray]]:
         """A function from any points to their rows of the top eigenvectors, in each view."""
@@ -109,7 +117,7 @@ def spectra_of(sample: Sample, settings: Settings, jobs: Jobs) -> Spectra:
         [table_of(view, batch, settings.affine, jobs) for view in views],
         np.ones(batch.points.shape[0], bool),
         as_given=settings.is_paper,
-        merge=sample.tree is None,
+        merge=sample.tree is None and not keeps_rows(settings.graph),
         factor=lambda points, _: _spectrum(points, settings, Jobs() if by_view else jobs),
         map_jobs=jobs.__call__ if by_view else map,
     )

@@ -103,7 +103,7 @@ def direct_sum(parts: list[Subspaces]) -> Subspaces:
 def _fit_one(
     members: Any, holes: Bool[np.ndarray, "m d"] | None, affine: bool, rank: int
 ) -> tuple[Float[np.ndarray, "p d"], Float[np.ndarray, "d"], Float[np.ndarray, "p"]]:
-    if not members.shape[0]:
+    if not members.shape[0] or not (rank or affine):
         return np.zeros((0, members.shape[1])), np.zeros(members.shape[1]), np.zeros(0)
     most = _MOST_SPARSE_AXES if issparse(members) else members.shape[1]
     for trim in range(_TRIMS):

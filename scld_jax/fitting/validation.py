@@ -1,17 +1,40 @@
 """X as the estimator takes it."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import validate_data
 
-from scld_jax.fitting.tables import Layout, joined
+from scld_jax.fitting.tables import Layout, Views, joined
 from scld_jax.support import checks, trackers
 from scld_jax.support.arrays import dense
 
 
+def require_same_index(X: Any, **others: Any) -> None:
+    """Refuse pandas objects whose indexes would pair their rows otherwise than their order does."""
+    X = X._tables if isinstance(X, Views) else X
+    views = {f"view {i}": view for i, view in enumerate(X)} if checks.are_views(X) else {"X": X}
+    indexes = {
+        name: part.index if hasattr(part, "iloc") else part.obs_names
+        for name, part in (views | others).items()
+        if hasattr(part, "iloc") or hasattr(part, "obs_names")
+    }
+    for (first, one), (second, other) in itertools.combinations(indexes.items(), 2):
+        if len(one) != len(other) or one.equals(other):
+            continue
+        # An index that only counts the rows says nothing, unless the other is a shuffle of it.
+        counts_rows = any(np.array_equal(index, np.arange(len(one))) for index in (one, other))
+        if not counts_rows or set(one) == set(other):
+            raise ValueError(
+                f"The indexes of {first} and {second} differ. Put the rows in one order with "
+                ".loc or .reindex, or pass .to_numpy() to pair them as they stand."
+            )
+
+
 def validated(model: Any, X: Any, *, reset: bool) -> Any:
     """One matrix. Several views are joined, and a fit notes their layout in the model."""
+    X = X._tables if isinstance(X, Views) else X
     layout = None if reset or not model._layout else Layout(**model._layout)
     if model.image_shape is not None and _is_stack(X, model.image_shape):
         X = np.reshape(X, (len(X), -1))
@@ -52,6 +75,16 @@ def as_tracks(X: Any, visible: Any, width: int | None) -> tuple[Any, str | None]
         f"The tracks' axes could be either way round; they were taken as {len(rows):,} tracks of "
         f"{rows.shape[1] // 2:,} frames. To be sure, pass rows of x1, y1, x2, y2, …"
     )
+
+
+def as_weights(given: Any, X: Any) -> np.ndarray:
+    weights = np.ones(X.shape[0]) if given is None else np.asarray(given, float)
+    if weights.shape != X.shape[:1] or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise ValueError(
+            f"sample_weight needs a finite number from 0 for each of the {X.shape[0]:,} rows, and "
+            "not all may be 0."
+        )
+    return weights
 
 
 def _is_stack(X: Any, image_shape: Any) -> bool:

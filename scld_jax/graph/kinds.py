@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -165,7 +166,7 @@ def _windows(parts: Ingredients) -> Graph:
 
 def _own(function: Callable[[Solution], Any], parts: Ingredients) -> Graph:
     def one(solution: Solution) -> Data:
-        xp, graph = namespace(solution), function(solution)
+        xp, graph = namespace(solution), function(jax.tree.map(jax.numpy.asarray, solution))
         checks.affinity("The graph function's result", graph, len(solution.left))
         return keep_pairs(xp.asarray(graph, np.float32), solution.left.any(axis=1))
 
@@ -199,6 +200,11 @@ NAMES = ("auto", BLEND, *KINDS)
 def kind_of(graph: GraphOption) -> Kind:
     """A row of the table, or one made for a user's function from a `Solution` to an affinity."""
     return Kind(partial(_own, graph)) if callable(graph) else KINDS[graph]
+
+
+def keeps_rows(graph: GraphOption) -> bool:
+    """Whether the graph gets every row in the order of X, as Algorithm 2 and a user's function do."""
+    return graph == "paper" or callable(graph)
 
 
 def name_of(graph: GraphOption) -> str:

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.selection.frame import Frame
 from scld_jax.solver.spectrum import Spectrum, spectrum_of
-from scld_jax.support.arrays import Data, Mask, Matrix
+from scld_jax.support.arrays import Data, Mask, Matrix, divide
 from scld_jax.support.backend import (
     Map,
     first_copies,
@@ -40,19 +40,26 @@ class Factored(NamedTuple):
 
 
 def sorting_keys(X: Matrix, spans: Sequence[slice], is_gram: bool) -> list[Float[Data, "n"]]:
-    """For `lexsort`: numbers that depend on a row's values alone, and in any units give one order.
+    """Keys for `lexsort` that order the rows by their values, whatever order they came in.
 
-    The method takes the points in that order, so the order in which they came has no say. Of the
-    views in these `spans` of columns, a later one only breaks ties, so one of noise has none.
+    The leading key ignores a row's length and the order of the columns. The others only break its
+    ties, as do all the views after the first, which lie in these `spans` of columns.
     """
 
-    def key_of(view: Matrix) -> Data:
-        d = view.shape[1]
+    def keys_of(view: Matrix) -> list[Data]:
+        d, sizes = view.shape[1], abs(view)
+        # A Gram matrix's columns move with its rows, so they must all count alike.
         mixing = np.ones(d) if is_gram else np.random.default_rng(0).standard_normal(d)
-        # Unlike BLAS, this rounds equal rows alike wherever they stand.
-        return row_products(view, (mixing / d).astype(view.dtype)[None, :])
+        # Unlike BLAS, `row_products` rounds equal rows alike wherever they stand.
+        length = row_products(sizes, np.ones((1, d), view.dtype))
+        scale = divide(1, length)[:, None]
+        mixed = row_products(view, (mixing / d).astype(view.dtype)[None, :])
+        peakedness = row_products(view * scale, sizes * scale)
+        # In float32, keys that differ only by rounding tie.
+        coarse = [key.astype(np.float32) for key in (divide(mixed, length), peakedness)]
+        return [length, coarse[1]] if is_gram else [mixed, *coarse]
 
-    return [key_of(X[:, span]) for span in reversed(spans)] or [key_of(X)]
+    return [key for span in reversed(spans) for key in keys_of(X[:, span])] or keys_of(X)
 
 
 def factored(
@@ -71,12 +78,13 @@ def factored(
         frames.append(frame)
         views.append(keep_rows(frame.lift(points) if as_given else frame.directions(points), seen))
 
-    first = own = xp.arange(len(real))
-    if merge and not as_given:
+    rows = kept = xp.arange(len(real))
+    filled = real
+    if merge:
         by_view = xp.stack([first_copies(view, real) for view in views], axis=1)
         first = first_copies(by_view.astype(np.float32), real)
-    distinct = real & (first == own)
-    kept, filled = first_where(distinct, len(real))
+        distinct = real & (first == rows)
+        rows, (kept, filled) = (xp.cumsum(distinct) - 1)[first], first_where(distinct, len(real))
     directions = [rows_at(view, kept) for view in views]
     spectra = list(map_jobs(lambda view: factor(view, filled), directions))
-    return Factored(frames, directions, spectra, (xp.cumsum(distinct) - 1)[first], kept, filled)
+    return Factored(frames, directions, spectra, rows, kept, filled)

@@ -58,7 +58,8 @@ def guided(
     if affinity is None:
         affinity = divide(clusters.T @ regression.fitted(targets), clusters.sum(axis=0)[:, None])
     start = clusters @ memberships(matching(affinity), k)
-    belief = divide((start * targets).sum(), targets.sum()) ** _DOUBT
+    trusted = targets * ~_is_outvoted(start, targets)[:, None]
+    belief = divide((start * trusted).sum(), trusted.sum()) ** _DOUBT
     prior = start * _TRUST * xp.where(named, belief, 1).astype(np.float32)[None, :]
 
     # Where the clusters are sound, a label that the others contradict is a slip, and says less.
@@ -75,11 +76,20 @@ def guided(
     best = largest_for_unplaced(xp.where(told | (found.labels >= 0), best, -1), k)
 
     top = largest(xp.pad(evidence, ((0, 0), (0, 1))), 2)[0]
-    upheld = ~_is_contradicted(by_others[rows], memberships(known, k))
+    by_sound_others = prior + regression.left_out(heeded - prior)
+    upheld = ~_is_contradicted(by_sound_others[rows], memberships(known, k))
     return Guided(
         xp.where(known >= 0, known, best[rows]).astype(np.int32),
         xp.where(known >= 0, upheld, (top[:, 0] - top[:, 1]).clip(0, 1)[rows]),
     )
+
+
+def _is_outvoted(clusters: Float[Data, "n k"], targets: Float[Data, "n k"]) -> Mask:
+    """Whether a known label is the only one in its cluster to differ from two or more others."""
+    agrees, is_known = (clusters * targets).any(axis=1), targets.any(axis=1)
+    differs = is_known & ~agrees
+    agreeing, differing = (clusters @ (some @ clusters) for some in (agrees, differs))
+    return differs & (differing == 1) & (agreeing >= 2)
 
 
 def _is_contradicted(evidence: Float[Data, "n k"], targets: Float[Data, "n k"]) -> Mask:

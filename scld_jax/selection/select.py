@@ -10,14 +10,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from scld_jax import penalties
-from scld_jax.graph.kinds import GraphOption, name_of
+from scld_jax.graph.kinds import GraphOption, keeps_rows, name_of
 from scld_jax.graph.positions import Nearby, Places, nearby
 from scld_jax.method import Method, method_of
 from scld_jax.selection.candidates import Candidate, checked_candidates
 from scld_jax.selection.factoring import Table, factored, sorting_keys
 from scld_jax.selection.guidance import guided
 from scld_jax.selection.search import search
-from scld_jax.selection.source import Source
+from scld_jax.selection.source import Source, require_sample
 from scld_jax.selection.weights import by_structure
 from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.kernels import Kernel, gram_or_points
@@ -121,6 +121,8 @@ def select(
     k = checks.cluster_slots(n_clusters, None, n, mask)
     candidates = checked_candidates(graph, reach, settings, placed=positions is not None)
     most = max(candidate.reach for candidate in candidates)
+    checks.reach(most, n)
+    require_sample(n, k, settings)
     near = None if positions is None else _nearby(positions, most, n, mask)
     (data, is_gram), bound = gram_or_points(views[0], kernel, mask), bind(penalty)
     plan = _Plan(k, candidates, settings, bool(affine), kernel == "precomputed")
@@ -209,14 +211,15 @@ def _select(
     copies = first_copies(X, real) if near is None else jnp.arange(len(X))
     spans = spans_of([view.shape[1] for view in views])
     keys = [*sorting_keys(X, spans, plan.precomputed), ~real]
-    order = jnp.arange(len(X)) if is_paper else jnp.lexsort(keys)
+    in_place = keeps_rows(candidates[0].graph)
+    order = jnp.arange(len(X)) if in_place else jnp.lexsort(keys)
 
     if gram is None:
         tables = _tables(X[order], real[order], spans, plan)
     else:
         finite &= jnp.isfinite(gram).all()
         tables = [Table(_coordinates(gram, order, copies, real), real[order], plan.affine)]
-    data = factored(tables, real[order], as_given=is_paper, merge=near is None)
+    data = factored(tables, real[order], as_given=is_paper, merge=near is None and not in_place)
     rows, places = data.rows[jnp.argsort(order)], None
     if near is not None:
         finite &= ~jnp.isnan(near.distances).any()
@@ -226,7 +229,7 @@ def _select(
     source = Source(data.spectra, equal, penalty, curve, plan.method, places)
     weights = by_structure(source, k) if len(views) > 1 else equal
     source = source._replace(weights=weights)
-    found = search(key, source, k, candidates)
+    found = search(key, source, k, candidates, everyone=in_place)
 
     placed = jnp.where(real, largest_for_unplaced(found.labels[rows], k), -1)
     labels = shared_by_copies(placed, copies, k, k)

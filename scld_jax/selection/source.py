@@ -162,6 +162,14 @@ def sampled_rows(n: int, method: Method) -> Int[np.ndarray, "s"]:
     return np.sort(spread_order(n)[: method.sample])
 
 
+def require_sample(n: int, k: int, method: Method) -> None:
+    if len(sampled_rows(n, method)) < min(n, 2 * k):
+        raise ValueError(
+            f"Method(sample={method.sample}) is too few points for {k} clusters; the least is "
+            f"{2 * k}. Raise it, to 20 or more for each cluster."
+        )
+
+
 def rows_in(graph: GraphOption, n: int, everyone: bool, method: Method) -> Int[np.ndarray, "m"]:
     whole = everyone or graph == BLEND or kind_of(graph).sparse
     return np.arange(n) if whole else sampled_rows(n, method)

@@ -132,6 +132,14 @@ def positions(P: Any, n: int, mask: Any = None) -> Any:
     return P
 
 
+def reach(widest: int, n: int) -> None:
+    """`widest` is the most points that a graph would look up around each position."""
+    if widest > 2 * (limit := max(n, 1000)):
+        raise ValueError(
+            f"reach is a number of nearby points, and its limit here is {limit:,}. Lower it."
+        )
+
+
 def coverage(X: Any, mask: Any = None) -> None:
     """Each row and each column has an entry that is not NaN."""
     if not known((X, mask)):

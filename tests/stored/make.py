@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+import scld_jax
 from scld_jax import SCLD
 
 SETTINGS = {
@@ -17,6 +18,12 @@ SETTINGS = {
     "kernel": {"kernel": "rbf"},
     "windows": {"tracks": True, "graph": "windows"},
     "positions": {"reach": 9},
+    "points": {"corruption": "points"},
+    "images": {"image_shape": (4, 5)},
+    "views": {"method": None},
+    "known": {"method": None},
+    "counts": {"method": None},
+    "method": {"method": None},
 }
 
 
@@ -24,6 +31,11 @@ def points(rng, bases, affine):
     labels = np.repeat(np.arange(3), 30)
     X = np.einsum("nr,nrd->nd", rng.normal(size=(90, 2)), bases[labels, :2])
     return X + affine * 2 * bases[labels, 2] + 0.01 * rng.normal(size=X.shape)
+
+
+def word_counts(rng):
+    topics = np.arange(180)[None, :] % 3 == np.repeat(np.arange(3), 30)[:, None]
+    return rng.poisson(0.002 + 0.25 * topics).astype(np.int8)
 
 
 if __name__ == "__main__":
@@ -39,6 +51,14 @@ if __name__ == "__main__":
             if "corruption" in settings:
                 rows[rng.random(X.shape) < 0.02] = 2
         extra = {"positions": np.arange(90)} if "reach" in settings else {}
+        if name == "views":
+            X, new = ([rows[:, :12], 100 * rows[:, 12:]] for rows in (X, new))
+        if name == "known":
+            extra = {"known": np.where(np.arange(90) % 15, "", np.repeat(["a", "b", "c"], 30))}
+        if name == "counts":
+            X, new = word_counts(rng), word_counts(rng)
+        if name == "method":
+            settings = {"method": scld_jax.Method(layout_rounds=8, ridge=0.2)}
         model = SCLD(3, random_state=0, **settings).fit(X, **extra)
         record = {"extra": extra} | {
             "model": model,
