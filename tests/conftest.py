@@ -6,9 +6,10 @@ import pytest
 from hypothesis import settings
 
 # Most programs here run once on a few points, so compiling them takes longer than running them.
-os.environ.setdefault(
-    "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
-)
+_FLAGS = "--xla_backend_optimization_level=0"
+if jax.__version_info__ < (0, 11):  # XLA aborts on a flag that it has dropped
+    _FLAGS += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", _FLAGS)
 # The workers already fill the cores. They start after this file is read, and inherit it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -109,6 +109,7 @@ def test_vmap_over_a_penaltys_parameter(key):
         assert_allclose(found, scld.solve_exact(X, 1.0, penalty=FAMILIES["non-convex"](c)).values)
 
 
+@pytest.mark.smoke
 def test_an_equal_lambda_compiles_nothing_and_a_changed_value_is_noticed():
     weight = 1.0
 
@@ -126,6 +127,7 @@ def test_an_equal_lambda_compiles_nothing_and_a_changed_value_is_noticed():
 
 
 @pytest.mark.parametrize("rho", ["auto", 1.0])
+@pytest.mark.smoke
 def test_the_estimator_takes_a_penalty(rho):
     plain, own = (SCLD(3, rho, penalty=p).fit(X) for p in (penalties.logdet, PENALTIES["arctan"]))
     assert_array_equal(own.labels_, TRUTH)
@@ -240,3 +242,12 @@ def test_scaling_a_penalty_scales_the_values_of_rho(scale):
     )
     assert_allclose(scaled.scores_["rho"], scale * plain.scores_["rho"], rtol=1e-4)
     assert_array_equal(scaled.labels_, TRUTH)
+
+
+@pytest.mark.smoke
+def test_a_penalty_keeps_no_tracer_of_its_parameter():
+    def shrunk(c):
+        return scld.prox(3.0, 1.0, penalty=lambda s: c * s)
+
+    with jax.checking_leaks():
+        assert jax.jit(shrunk)(0.5) == pytest.approx(2.5)

@@ -14,11 +14,15 @@ _QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level"
 def _options() -> dict[str, Any] | None:
     if jax.default_backend() != "cpu":
         return None
+    return {name: value for name, value in _QUICK.items() if _is_accepted({name: value})}
+
+
+def _is_accepted(option: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: 0).lower().compile(_QUICK)  # type: ignore[arg-type]
+        jax.jit(lambda: 0).lower().compile(option)
     except jax.errors.JaxRuntimeError:  # XLA's options change between releases
-        return None
-    return _QUICK
+        return False
+    return True
 
 
 @functools.cache

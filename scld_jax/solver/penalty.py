@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
+from jax.extend.core import Jaxpr, Literal, jaxpr_as_fun
 from jaxtyping import Array, Float
 
 from scld_jax import penalties
@@ -46,8 +46,8 @@ class Penalty:
     def _value_and_slope(self, s: Array) -> tuple[Array, ...]:
         if self.program is None:
             return _with_slope(penalties.logdet, s)
-        one = jaxpr_as_fun(ClosedJaxpr(self.program.jaxpr, self.parameters))
-        flat = s.ravel().astype(self.program.jaxpr.invars[0].aval.dtype)
+        one = partial(jaxpr_as_fun(self.program.jaxpr), *self.parameters)
+        flat = s.ravel().astype(self.program.jaxpr.in_avals[-1].dtype)
         return tuple(part.reshape(s.shape).astype(s.dtype) for part in jax.vmap(one)(flat))
 
 
@@ -61,12 +61,11 @@ def bind(penalty: Function) -> Penalty:
     advice = "a function of one singular value, such as scld_jax.penalties.nuclear"
     if not callable(penalty) or penalty is penalties.schatten:
         raise TypeError(f"penalty must be {advice} or schatten(0.5); got {penalty!r}.")
+    s = jax.ShapeDtypeStruct((), jax.dtypes.canonicalize_dtype(float))
     try:
         # The slope is traced now, so that a custom derivative's values are seen too. A fresh
         # function each time, or JAX would reuse a trace from before a global changed.
-        traced = jax.make_jaxpr(partial(_with_slope, penalty))(
-            jax.ShapeDtypeStruct((), jax.dtypes.canonicalize_dtype(float))
-        )
+        traced = jax.make_jaxpr(partial(_with_slope, penalty))(s)
     except (TypeError, ValueError) as error:
         raise TypeError(
             f"penalty must be {advice}, written with jax.numpy and jnp.where in place of `if`. "
@@ -74,18 +73,23 @@ def bind(penalty: Function) -> Penalty:
         ) from error
     if traced.out_avals[0].shape != ():
         raise TypeError(f"penalty must be {advice}, and return one number.")
-    program = _Program(str(traced.jaxpr), tuple(_hidden_values(traced.jaxpr)), traced.jaxpr)
-    return Penalty(tuple(traced.consts), program)
+    # The closed-over values become arguments, so that the program keeps no tracer among them.
+    parameters = tuple(traced.consts)
+    jaxpr = jax.make_jaxpr(partial(jax.core.eval_jaxpr, _body(traced)))(parameters, s)
+    return Penalty(parameters, _Program(str(jaxpr), tuple(_hidden_values(jaxpr)), jaxpr))
+
+
+def _body(program: Any) -> Any:
+    """JAX 0.10 wraps a jaxpr to attach its constants. In later releases the two are one object."""
+    return getattr(program, "jaxpr", program)
 
 
 def _hidden_values(part: Any) -> Iterator[bytes]:
     """The arrays that a printed program leaves out, such as those an inner `jit` closes over."""
-    if isinstance(part, ClosedJaxpr):
-        yield from (np.asarray(value).tobytes() for value in part.consts)
-        yield from _hidden_values(part.jaxpr)
-    elif isinstance(part, Jaxpr):
-        yield from _hidden_values(part.outvars)
-        for equation in part.eqns:
+    if isinstance(body := _body(part), Jaxpr):
+        yield from (np.asarray(value).tobytes() for value in getattr(part, "consts", ()))
+        yield from _hidden_values(body.outvars)
+        for equation in body.eqns:
             yield from _hidden_values([*equation.invars, *equation.params.values()])
     elif isinstance(part, Literal):
         yield np.asarray(part.val).tobytes()
