@@ -42,6 +42,7 @@ def test_gradients_match_finite_differences(name, rho):
     )
 
 
+@pytest.mark.smoke
 def test_float32_gradients_agree_with_float64():
     X = union(size=4, d=5, dim=1)[0] + low_rank(12, 5, 1) / 5
     assert_allclose(gradient(np.float32(X), 2.0)[0], gradient(X, 2.0)[0], atol=1e-3)
@@ -65,3 +66,44 @@ def test_second_derivatives_are_right_where_the_spectrum_is_simple():
     _, product = jax.jvp(lambda X: gradient(X, 2.0)[0], (X,), (direction,))
     ahead, behind = (gradient(X + sign * h * direction, 2.0)[0] for sign in (1, -1))
     assert_allclose(product, (ahead - behind) / (2 * h), atol=1e-5)
+
+
+@pytest.mark.smoke
+def test_the_z_step_has_its_gradient_at_a_multiple_of_the_identity():
+    slope = jax.grad(lambda t: jnp.trace(scld.z_step(t * jnp.eye(3), jnp.zeros((3, 3)), 1.0)))
+    assert slope(2.5) == pytest.approx(3.9802, abs=1e-4)
+
+
+FAMILIES = {
+    "logdet": lambda c: scld.penalties.logdet,
+    "ridge": lambda c: lambda s: c * s * s,
+    "nuclear": lambda c: lambda s: c * s,
+}
+TURNS = np.linalg.qr(np.random.default_rng(1).normal(size=(2, 4, 4)))[0]
+SINGULAR_VALUES = ([3, 2, 1, 0.1], [2, 2, 2, 1], [2, 2 + 1e-11, 1, 1], [2, 2, 0, 0], [0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_z_steps_gradients_match_finite_differences_at_any_singular_values(name):
+    @jax.jit
+    def total(W, beta, c):
+        Z = scld.z_step(W, jnp.zeros((4, 4)), beta, penalty=FAMILIES[name](c))
+        return jnp.sum(jnp.cos(jnp.arange(16.0)).reshape(4, 4) * Z)
+
+    gradients, h = jax.jit(jax.grad(total, (0, 1, 2))), 1e-6
+    for values in np.array(SINGULAR_VALUES):
+        for W in (np.diag(values), TURNS[0] * values @ TURNS[1]):
+            at = np.r_[W.ravel(), 1.5, 0.7]
+            ahead, behind = (
+                np.array([total(x[:16].reshape(4, 4), *x[16:]) for x in at + step * np.eye(18)])
+                for step in (h, -h)
+            )
+            found = np.concatenate([np.ravel(part) for part in gradients(W, *at[16:])])
+            assert_allclose(found, (ahead - behind) / (2 * h), atol=1e-6)
+
+
+def test_the_z_step_has_second_derivatives_where_the_singular_values_differ():
+    W, direction, h = TURNS[0] * SINGULAR_VALUES[0] @ TURNS[1], TURNS[1], 1e-6
+    slope = jax.jit(jax.grad(lambda W: jnp.sum(TURNS[0] * scld.z_step(W, 0 * W, 1.5))))
+    expected = (slope(W + h * direction) - slope(W - h * direction)) / (2 * h)
+    assert_allclose(jax.jvp(slope, (W,), (direction,))[1], expected, atol=1e-6)

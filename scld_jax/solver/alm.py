@@ -7,6 +7,7 @@ iterate shares the Gram matrix's eigenvectors, so the loop needs only the eigenv
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -120,8 +121,37 @@ def _z_step(penalty: Penalty, w: Iterate, y: Iterate, beta: Scalar) -> Iterate:
     if target.ndim == 1:
         return minimiser(penalty, target, beta)
     finite = jnp.all(jnp.isfinite(target))  # LAPACK's SVD may never return on infinity
-    left, values, right = jnp.linalg.svd(jnp.where(finite, target, 0))
-    return jnp.where(finite, (left * minimiser(penalty, values, beta)[None, :]) @ right, jnp.nan)
+    z = _matrix_prox(penalty, jnp.where(finite, target, 0), jnp.asarray(beta, target.dtype))
+    return jnp.where(finite, z, jnp.nan)
+
+
+@jax.custom_jvp
+def _matrix_prox(penalty: Penalty, A: Float[Array, "n n"], beta: Array) -> Float[Array, "n n"]:
+    left, values, right = jnp.linalg.svd(A, full_matrices=False)
+    return (left * minimiser(penalty, values, beta)[None, :]) @ right
+
+
+@_matrix_prox.defjvp
+def _matrix_prox_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """Differentiate U g(Σ) Vᵀ as a whole, since U and V have no derivative at repeated values.
+
+    In the singular vectors' basis, a change's symmetric part is scaled by (gᵢ − gⱼ) / (σᵢ − σⱼ),
+    and its skew part by (gᵢ + gⱼ) / (σᵢ + σⱼ). Each tends to g′ as its denominator vanishes.
+    """
+    (penalty, A, beta), (d_penalty, dA, d_beta) = primals, tangents
+    left, s, right = jnp.linalg.svd(A, full_matrices=False)
+    g, slope = jax.jvp(lambda s: minimiser(penalty, s, beta), (s,), (jnp.ones_like(s),))
+    dg = jax.jvp(lambda f, beta: minimiser(f, s, beta), (penalty, beta), (d_penalty, d_beta))[1]
+
+    def quotients(sign: int) -> Float[Array, "n n"]:
+        rise, gap = g[:, None] + sign * g[None, :], s[:, None] + sign * s[None, :]
+        close = jnp.abs(gap) <= jnp.finfo(s.dtype).eps ** (1 / 3) * (s[:, None] + s[None, :])
+        limit = (slope[:, None] + slope[None, :]) / 2
+        return jnp.where(close, limit, rise / jnp.where(close, 1, gap))
+
+    change = left.T @ dA @ right.T
+    inner = (quotients(-1) * (change + change.T) + quotients(1) * (change - change.T)) / 2
+    return (left * g[None, :]) @ right, left @ (inner + jnp.diag(dg)) @ right
 
 
 def y_step(y: Iterate, z: Iterate, w: Iterate, beta: Scalar) -> Iterate:

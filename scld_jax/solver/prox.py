@@ -43,7 +43,10 @@ def minimiser(penalty: Penalty, a: Float[Array, "..."], beta: ArrayLike) -> Floa
     a, beta = jnp.broadcast_arrays(a, jnp.asarray(beta, a.dtype))
     if penalty.is_logdet:
         return logdet_prox(a, beta)
-    return jnp.sign(a) * _search(penalty, jnp.abs(a).ravel(), beta.ravel()).reshape(a.shape)
+    # The sign would give zero a slope of zero, so the slope there is read off just above it.
+    size = jnp.where(a == 0, jnp.finfo(a.dtype).eps, jnp.abs(a))
+    z = _search(penalty, size.ravel(), beta.ravel()).reshape(a.shape)
+    return jnp.where(a == 0, a * jax.lax.stop_gradient(z / size), jnp.sign(a) * z)
 
 
 @jax.custom_jvp
