@@ -1,9 +1,11 @@
 import re
+import signal
 import subprocess
 import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import anndata
 import numpy as np
 import pandas
 import pytest
@@ -13,7 +15,7 @@ from sklearn.datasets import make_circles
 
 from examples.tracks import driving_scene
 from experiments.benchmark.timing import in_child
-from scld_jax import clustering_error
+from scld_jax import SCLD, clustering_error
 from scld_jax.cli import main
 
 X, TRUTH = union(noise=0.001)
@@ -34,6 +36,7 @@ def write_table(values=X, ids=None):
     frame.to_csv("points.csv", index_label="name")
 
 
+@pytest.mark.smoke
 def test_a_table_goes_to_labels_a_score_and_a_plot(capsys):
     ids = ["=1+1", "@x", "-a", "-5", *(f"p{i}" for i in range(71))]
     write_table(ids=ids)
@@ -59,6 +62,7 @@ def test_the_module_prints_only_csv_when_asked_and_scores_against_a_file():
     assert "error: 0.00%" in done.stderr
 
 
+@pytest.mark.smoke
 def test_missing_values_are_located_or_completed():
     holed = X.copy()
     holed[4, 2] = np.nan
@@ -77,7 +81,14 @@ def test_missing_values_are_located_or_completed():
     [
         ("absent.csv", "does not exist"),
         ("points.npy -k 99", "-k 99 is more than the 75 points"),
+        (f"points.npy -k {10**18} --rho 1", "ask for at most 75 clusters"),
         ("points.csv -o link.csv", "is an input"),
+        ("points.csv -o absent/../points.csv", "is an input"),
+        ("points.csv -o absent/../link.csv", "is an input"),
+        ("points.npy points.csv -o absent/../points.csv", "is an input"),
+        ("points.npy --known points.csv -o absent/../points.csv", "is an input"),
+        ("points.npy --missing complete --cleaned absent/../points.npy", "is an input"),
+        ("points.npy -o absent/..", "cannot be written"),
         ("points.npy --labels points.csv -o points.csv", "is an input"),
         ("points.npy --missing complete --cleaned ./points.npy", "is an input"),
         ("points.npy -o a.png --plot", "different names"),
@@ -99,6 +110,90 @@ def test_a_mistake_gets_a_message_and_changes_no_file(arguments, message):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.parametrize(
+    ("header", "data", "arguments"),
+    [
+        ("a.img.hdr", "a.img", "a.img -o a.img.hdr"),
+        ("a.img.hdr", "a.img", "a.img.hdr -o a.img"),
+        ("a.HDR", "a.IMG", "a.HDR -o a.IMG"),
+        ("a.hdr", "a.img", "cube.npy --points pixels --labels a.hdr -o a.img"),
+        ("a.hdr", "a.img", "cube.npy --points pixels --known a.img -o a.hdr"),
+    ],
+)
+def test_both_files_of_an_envi_pair_are_inputs(header, data, arguments):
+    np.save("cube.npy", X.reshape(5, 15, 20))
+    Path(header).write_text("ENVI\nlines = 5\nsamples = 15\nbands = 1\ndata type = 1\n")
+    np.uint8(TRUTH + 1).tofile(data)
+    with pytest.raises(SystemExit, match="is an input"):
+        cluster(arguments)
+
+
+def test_only_the_labels_are_printed_for_a_dash():
+    write_table()
+    Path("points.csv").rename("-")
+    with pytest.raises(SystemExit, match="is an input"):
+        cluster("./- --missing complete --cleaned -")
+
+
+@pytest.mark.parametrize("flag", ["-k", "--n-landmarks", "--reach"])
+def test_a_count_too_large_to_hold_is_refused_with_the_limit(flag, capsys):
+    with pytest.raises(SystemExit):
+        cluster(f"points.npy {flag} {10**400}")
+    assert "at most 9,223,372,036,854,775,807" in capsys.readouterr().err
+
+
+def test_running_out_of_memory_has_a_message(monkeypatch):
+    def fit(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(SCLD, "fit", fit)
+    with pytest.raises(SystemExit, match="Out of memory; the limit here is .* GB"):
+        cluster("points.npy -k 3")
+
+
+KILLED_WHILE_WRITING = """
+import runpy, signal, sys
+from scld_jax.files import writing
+def print_csv(file, *_):
+    file.write("half")
+    file.flush()
+    signal.raise_signal(signal.SIGTERM)
+writing.print_csv = print_csv
+runpy.run_module(sys.argv.pop(1), run_name="__main__")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(
+    "command",
+    [
+        "scld_jax cluster points.npy -k 3 -o out/tracks.csv",
+        "experiments.tracks --scenes 1 --out out",
+    ],
+)
+def test_sigterm_leaves_the_earlier_output_and_no_partial_file(command, monkeypatch):
+    monkeypatch.delenv("SCLD_DATA", raising=False)
+    Path("out").mkdir()
+    Path("out/tracks.csv").write_text("earlier")
+    done = subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, *command.split()])
+    assert done.returncode == -signal.SIGTERM
+    left = {p.name: p.read_text() for p in Path("out").iterdir() if p.suffix != ".progress"}
+    assert left == {"tracks.csv": "earlier"}
+
+
+@pytest.mark.parametrize("column", ["sample", "cell_id", "names", "depth"])
+@pytest.mark.smoke
+def test_anndata_keeps_its_obs_names(column):
+    names = [f"cell{i}" for i in range(75)]
+    obs = pandas.DataFrame({column: np.arange(75) % 2}, names)
+    anndata.AnnData(X, obs).write_h5ad("points.h5ad")
+    cluster("points.h5ad -k 3")
+    assert pandas.read_csv("points_clusters.csv")["id"].tolist() == names
+    cluster(f"points.h5ad -k 3 --id {column}")
+    assert pandas.read_csv("points_clusters.csv")["id"].tolist() == obs[column].tolist()
+
+
+@pytest.mark.smoke
 def test_too_large_a_graph_is_refused_with_the_limit():
     np.lib.format.open_memmap("huge.npy", "w+", np.float32, (2_000_000, 2))
     with pytest.raises(SystemExit, match="limit here is .* GB. Use --path landmarks"):
@@ -140,6 +235,7 @@ def test_inspect_shows_the_roles_and_a_corner_and_writes_nothing(capsys):
     assert set(Path().iterdir()) == before
 
 
+@pytest.mark.smoke
 def test_version_and_demo(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
@@ -150,6 +246,7 @@ def test_version_and_demo(capsys):
     assert Path("scld_demo.png").stat().st_size > 10_000
 
 
+@pytest.mark.smoke
 def test_a_cube_gives_a_label_map_and_a_score_on_its_labelled_pixels(capsys):
     _, truth = scene(20, 24)
     cube, gt = subspace_points(truth, 0.02).reshape(20, 24, 30), truth.reshape(20, 24) + 1
@@ -172,6 +269,7 @@ def test_times_come_from_the_order_or_from_a_column(capsys, flags):
     assert clustering_error(truth, labels_of()) < 0.03
 
 
+@pytest.mark.smoke
 def test_tracks_and_kernels_have_flags():
     tracks, truth = driving_scene(0)
     np.save("points.npy", tracks)
@@ -183,6 +281,7 @@ def test_tracks_and_kernels_have_flags():
     assert clustering_error(truth, labels_of()) == 0
 
 
+@pytest.mark.smoke
 def test_a_repeated_command_compiles_nothing(tmp_path):
     line = ["command", "cluster", "points.npy", "-k", 3, "--rho", 1]
     first, again = (in_child(*line, cache=str(tmp_path))["compiled"] for _ in range(2))

@@ -117,6 +117,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.smoke
 def test_each_format_gives_the_points_and_their_labels(name):
     WRITERS[name](Path(name))
     points = scld.read(name)
@@ -125,6 +126,7 @@ def test_each_format_gives_the_points_and_their_labels(name):
 
 
 @pytest.mark.parametrize("layout", ["csr", "csc", "coo", "dia", "bsr", "mtx"])
+@pytest.mark.smoke
 def test_every_sparse_layout_stays_sparse(layout):
     matrix, name = scipy.sparse.coo_array(X), "a.mtx" if layout == "mtx" else "a.npz"
     scipy.io.mmwrite(name, matrix) if layout == "mtx" else scipy.sparse.save_npz(
@@ -134,6 +136,7 @@ def test_every_sparse_layout_stays_sparse(layout):
     assert_whole(read(name), labelled=False)
 
 
+@pytest.mark.smoke
 def test_matlab_73_cells_empty_arrays_and_all_zero_sparse_ones():
     write_73(Path("a.mat"), **{"#refs#/a": X[:, :5], "#refs#/b": X[:, 5:]}, y=TRUTH)
     with h5py.File("a.mat", "r+") as file:
@@ -258,6 +261,7 @@ CUBES = {
 
 
 @pytest.mark.parametrize("name", CUBES)
+@pytest.mark.smoke
 def test_a_cube_is_its_pixels_but_for_those_with_no_data(name):
     cube, kept = CUBE.copy(), np.ones((12, 10), bool)
     cube[0, 1], cube[5, 5], kept[[0, 5], [1, 5]] = np.nan, 0, False
@@ -280,6 +284,7 @@ def test_a_stack_of_images_is_not_taken_for_a_cube():
     assert shapes == [(120, 30), (12, 300), (30, 120)]
 
 
+@pytest.mark.smoke
 def test_pages_alpha_rotation_and_split_folders():
     levels = RNG.integers(0, 256, (3, 2, 4), np.uint8)
     pages, exif = [Image.fromarray(page) for page in levels], Image.Exif()
@@ -332,6 +337,34 @@ def test_a_small_file_that_would_not_fit_is_refused(monkeypatch):
     for name in ("a.csv.gz", "a.mtx", "a.libsvm", "a.h5"):
         with pytest.raises(MemoryError, match="limit here is 0.2 GB"):
             read(name)
+
+
+def test_a_sparse_file_may_not_declare_far_more_than_it_stores(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 10**12)
+    tall = scipy.sparse.coo_array(([1.0, 2.0], ([0, 1], [0, 1])), (2 * 10**6, 5))
+    scipy.io.mmwrite("a.mtx", tall)
+    scipy.io.savemat("a.mat", {"X": tall.tocsc()})
+    scipy.sparse.save_npz("a.npz", tall)
+    anndata.AnnData(scipy.sparse.csr_matrix(X)).write_h5ad("a.h5")
+    with h5py.File("a.h5", "a") as file:
+        file["X"].attrs["shape"] = (len(X), 10**8)
+    Path("a.libsvm").write_text("1 1:1 100000000:1\n2 1:2\n")
+    for name in ("a.mtx", "a.mat", "a.npz"):
+        with pytest.raises(ValueError, match="the limit is 1,000,200 points"):
+            scld.read(name, points="rows")
+    for name in ("a.libsvm", "a.h5"):
+        with pytest.raises(ValueError, match="the limit is 67,...,... features"):
+            scld.read(name)
+    np.save("points.npy", X)
+    with pytest.raises(ValueError, match="the limit is 1,000,200 points"):
+        scld.read("points.npy", labels="a.mtx")
+    assert scld.read("a.mtx", points="columns").values.shape == (5, 2 * 10**6)
+
+
+def test_a_dense_matrix_market_shape_that_overflows_is_refused():
+    Path("a.mtx").write_text(f"%%MatrixMarket matrix array real general\n{2**32} {2**32}\n1\n")
+    with pytest.raises(MemoryError, match="limit here is"):
+        scld.read("a.mtx")
 
 
 @pytest.mark.parametrize("name", ["a.mtx", "a.libsvm"])

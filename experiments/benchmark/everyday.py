@@ -1,11 +1,9 @@
 """The default fit at the sizes that most users have, and on their kinds of input."""
 
 import argparse
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import scipy.sparse
@@ -15,6 +13,7 @@ from experiments.benchmark.timing import Measurement, in_child, median_seconds, 
 from experiments.common import benchmarks, command, motions, problems, rivals
 from experiments.common.fits import fit
 from experiments.common.problems import Problem
+from scld_jax.files.atomic import scratch_folder
 from scld_jax.solver.spectrum import spectrum_of
 
 
@@ -48,7 +47,7 @@ def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
         "yale_a, first fit", in_child("fit_files", "SCLD", paths["yale_a"])["SCLD"], "s", "< 1.2"
     )
 
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         for flags in ([], ["--rho", "1e-6"]):
             line = [
                 "command",
@@ -60,7 +59,7 @@ def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
                 f"{folder}/o.csv",
                 *flags,
             ]
-            again = [in_child(*line, cache=folder)["compiled"] for _ in range(2)][1]
+            again = [in_child(*line, cache=str(folder))["compiled"] for _ in range(2)][1]
             yield Measurement(
                 " ".join(["a repeated scld cluster", *flags]), again, "programs compiled", "0"
             )
@@ -99,7 +98,7 @@ def cube(arguments: argparse.Namespace) -> Iterator[Measurement]:
     rng, P = np.random.default_rng(arguments.seed), np.argwhere(np.ones((1000, 1000)))
     labels = (P[:, 0] // 100 + 3 * (P[:, 1] // 100)) % 10
     spectra = rng.random((10, 3, 100))
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         X = np.lib.format.open_memmap(f"{folder}/cube.npy", "w+", np.float32, (len(P), 100))
         for rows in np.split(np.arange(len(P)), 100):
             mixed = np.einsum("nr,nrd->nd", rng.random((len(rows), 3)), spectra[labels[rows]])
@@ -127,8 +126,8 @@ def tracks(arguments: argparse.Namespace) -> Iterator[Measurement]:
 def reading(arguments: argparse.Namespace) -> Iterator[Measurement]:
     from pandas import read_csv
 
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {n: Path(folder) / f"{n}.csv" for n in (20_000, 200_000)}
+    with scratch_folder() as folder:
+        paths = {n: folder / f"{n}.csv" for n in (20_000, 200_000)}
         for n, path in paths.items():
             np.savetxt(path, np.random.default_rng(arguments.seed).normal(size=(n, 20)), "%g", ",")
         jobs = [partial(scld.read, path) for path in paths.values()]

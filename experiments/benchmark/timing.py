@@ -5,13 +5,14 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+
+from scld_jax.files.atomic import scratch_folder
 
 
 class Measurement(NamedTuple):
@@ -35,7 +36,7 @@ def median_seconds(*jobs: Callable[[], Any], repeats: int) -> list[float]:
 
 def cold_command(module: str, *arguments: Any) -> tuple[float, float]:
     """Seconds and peak gigabytes of an experiment in a new process."""
-    with tempfile.TemporaryDirectory() as out:
+    with scratch_folder() as out:
         start = time.perf_counter()
         peak = in_child("experiment", module, "--out", out, *arguments)["peak"]
         return time.perf_counter() - start, peak
@@ -45,7 +46,7 @@ def cold_fit(
     X: np.ndarray, y: np.ndarray, name: str, settings: dict[str, Any], fits: int = 2
 ) -> dict[str, float]:
     """A new process's `first` and `second` fit in seconds, its `error`, and its `peak` memory."""
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         np.save(f"{folder}/X.npy", X)
         np.save(f"{folder}/y.npy", y)
         return in_child("fit_saved", folder, name, json.dumps(settings), fits)

@@ -5,6 +5,7 @@ import sys
 
 from scld_jax.cli import cluster, demo, inspection
 from scld_jax.cli.arguments import parser
+from scld_jax.support import memory
 
 _COMMANDS = {"cluster": cluster.run, "inspect": inspection.run, "demo": demo.run}
 
@@ -15,7 +16,10 @@ def main(argv: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _COMMANDS[arguments.command](arguments)
-    except (ValueError, OSError, MemoryError, ImportError) as error:
+    except MemoryError as error:  # Python's own has no message
+        free = f"{memory.available() / 1e9:,.1f} GB"
+        sys.exit(f"scld: {str(error) or f'Out of memory; the limit here is {free}.'}")
+    except (ValueError, OSError, ImportError) as error:
         sys.exit(f"scld: {error}")
     except KeyboardInterrupt:
         sys.exit("scld: interrupted.")

@@ -10,10 +10,14 @@ from scld_jax import __version__
 from scld_jax.graph import kinds
 from scld_jax.solver import kernels
 
+_LARGEST_COUNT = 2**63 - 1
+
 
 def _auto_or(kind: Callable[[str], Any], noun: str) -> Callable[[str], Any]:
     def convert(text: str) -> Any:
         try:
+            if kind is int and text != "auto" and int(text) > _LARGEST_COUNT:
+                raise argparse.ArgumentTypeError(f"can be at most {_LARGEST_COUNT:,}, not {text}")
             if text == "auto" or 0 < kind(text) < float("inf"):
                 return text if text == "auto" else kind(text)
         except ValueError:

@@ -1,6 +1,7 @@
 """`scld cluster`: read, fit, write."""
 
 import argparse
+import os
 import re
 import sys
 import warnings
@@ -99,11 +100,8 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
     if len(hints.positions) == 1:  # x,y as well as x y
         hints = hints._replace(positions=hints.positions[0].split(","))
     points = read_points(arguments.file, hints)
-    inputs = [
-        arguments.file,
-        *(Path(name) for name in (hints.labels, hints.known) if name),
-        *companions(arguments.file, points),
-    ]
+    labels = [Path(name) for name in (hints.labels, hints.known) if name and os.path.isfile(name)]
+    inputs = [file for path in (arguments.file, *labels) for file in companions(path, points)]
     if arguments.views:  # the flags that name columns are for the first file
         general = hints._replace(
             labels=None, known=None, ignore=(), keep=(), positions=(), dates=None
@@ -112,11 +110,16 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
             read_points(path, _for(path, general, arguments.file)) for path in arguments.views
         ]
         for path, other in zip(arguments.views, others, strict=True):
-            inputs += [path, *companions(path, other)]
+            inputs += companions(path, other)
         points = as_views([arguments.file, *arguments.views], [points, *others])
     n = points.values.shape[0]
     if n < 2:
         raise ValueError(f"{arguments.file} holds {n} point; clustering needs at least 2.")
+    if arguments.n_clusters != "auto" and arguments.n_clusters > n:
+        raise ValueError(
+            f"-k {arguments.n_clusters} is more than the {n:,} points; ask for at most {n:,} "
+            "clusters, or set --points columns if the points are columns."
+        )
     if arguments.sequence:
         if points.positions is not None:
             raise ValueError("--sequence gives the points positions, and they have some; drop one.")
@@ -147,7 +150,8 @@ def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
         except NotFiniteError as error:
             raise ValueError(_name_entry(points, *error.args)) from None
         except (ValueError, MemoryError) as error:
-            raise ValueError(_with_flags(str(error))) from error
+            kind = MemoryError if isinstance(error, MemoryError) else ValueError
+            raise kind(_with_flags(str(error))) from error
     for warning in caught:
         print(f"scld: warning: {_with_flags(str(warning.message))}", file=sys.stderr)
     return model

@@ -59,13 +59,14 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
     paths = {
         f"--{name.replace('_', '-')}": path
         for name, path in targets._asdict().items()
-        if isinstance(path, Path) and path != PRINTED
+        if isinstance(path, Path) and (name, path) != ("out", PRINTED)
     }
     for flag, path in paths.items():
-        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        real = path.resolve()  # what is written: absent/../a.csv does not exist, but is a.csv
+        if real.exists() and any(other.exists() and real.samefile(other) for other in inputs):
             raise ValueError(f"{path} is an input; give {flag} another name.")
-        folder = next(parent for parent in path.resolve().parents if parent.exists())
-        if (path.exists() and not path.is_file()) or not (
+        folder = next(parent for parent in real.parents if parent.exists())
+        if (real.exists() and not real.is_file()) or not (
             folder.is_dir() and os.access(folder, os.W_OK)
         ):
             raise ValueError(f"{path} cannot be written as a file; give {flag} another name.")

@@ -105,16 +105,18 @@ def read_anndata(path: Path, notes: list[str]) -> Arrays:
     variables |= {f"obsm/{name}": value for name, value in data.obsm.items()}
     variables |= {"raw": data.raw.X} if data.raw else {}
     variables = {n: v if scipy.sparse.issparse(v) else np.asarray(v) for n, v in variables.items()}
-    for name, column in [*data.obs.items(), ("names", data.obs_names)]:
+    for name, column in [*data.obs.items(), ("names", data.obs_names)]:  # the ids come last
         values = np.asarray(column)
         name = f"obs/{name}" if name in variables else name
         variables[name] = values.astype(str) if values.dtype == object else values
-    return Arrays(variables, "X" if "X" in variables else None, "rows")
+    return Arrays(variables, "X" if "X" in variables else None, "rows", ids=list(variables)[-1])
 
 
 def read_matrix_market(path: Path, notes: list[str]) -> Arrays:
     with readable(path, "Matrix Market file"), as_plain_text(path) as plain:
-        memory.require_to_read(path, 32 * scipy.io.mminfo(plain)[2])
+        rows, columns, entries, layout, *_ = scipy.io.mminfo(plain)
+        # SciPy's own count of a dense matrix's entries can overflow.
+        memory.require_to_read(path, 32 * (rows * columns if layout == "array" else entries))
         return Arrays({"X": scipy.io.mmread(plain)}, points="either")
 
 

@@ -9,8 +9,14 @@ import scipy.sparse
 
 from scld_jax.files.names import label_rank
 from scld_jax.files.points import some
+from scld_jax.support import memory
 
 Variables = dict[str, Any]
+
+_BYTES_PER_SIDE = 50  # what a fit needs for each row and column, however sparse
+# A sparse matrix may have this many rows and columns, and more for each entry that it stores.
+# Hashed features leave most columns empty.
+_FREE_SIDES, _SIDES_PER_ENTRY = {"points": 10**6, "features": 2**26}, 100
 
 
 def described(name: str, array: Any) -> str:
@@ -43,8 +49,30 @@ def _one_hot_axis(array: Any) -> int | None:
     return axis if is_one_hot else None
 
 
+def require_plausible_shape(X: Any) -> None:
+    """A few bytes can declare a sparse matrix whose empty rows would take hours to cluster."""
+    subject = f"A sparse matrix of {' × '.join(f'{side:,}' for side in X.shape)}"
+    remedy = "Check the size that the file declares."
+    memory.require(_BYTES_PER_SIDE * sum(X.shape), subject, remedy)
+    for side, (noun, free) in zip(X.shape, _FREE_SIDES.items(), strict=False):
+        if side > (limit := free + _SIDES_PER_ENTRY * X.nnz):
+            raise ValueError(
+                f"{subject} stores only {X.nnz:,} entries, for which the limit is {limit:,} "
+                f"{noun}. {remedy} If it is right, drop the empty {noun}."
+            )
+
+
+def dense_labels(array: Any) -> np.ndarray:
+    if not hasattr(array, "nnz"):
+        return np.asarray(array)
+    require_plausible_shape(array)
+    size = 8 * math.prod(array.shape)
+    memory.require(size, described("The table of labels", array), "Save them as one column.")
+    return array.toarray()
+
+
 def label_vector(array: Any) -> np.ndarray:
-    array = array.toarray() if hasattr(array, "nnz") else np.asarray(array)
+    array = dense_labels(array)
     axis = _one_hot_axis(array)
     return np.ravel(array) if axis is None else array.argmax(axis=axis)
 

@@ -9,13 +9,13 @@ import lzma
 import re
 import shlex
 import shutil
-import tempfile
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from scld_jax.files.atomic import scratch_folder
 from scld_jax.files.points import ask
 from scld_jax.files.text import BYTES_PER_BYTE, marked_encoding
 from scld_jax.support import memory
@@ -130,8 +130,8 @@ def unpacked(path: Path, kind: str, member: str | None) -> Iterator[Path]:
                 while chunk := source.read(2**24):
                     memory.require_to_read(path, BYTES_PER_BYTE * (size := size + len(chunk)))
                 source.seek(0)
-            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            inner = Path(folder) / (name.strip(".") or "data")
+            folder = stack.enter_context(scratch_folder())
+            inner = folder / (name.strip(".") or "data")
             with inner.open("wb") as file:
                 shutil.copyfileobj(source, file)
         yield inner

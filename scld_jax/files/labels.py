@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scld_jax.files.contents import described, label_like
+from scld_jax.files.contents import dense_labels, described, label_like
 from scld_jax.files.names import label_rank, names_ids
 from scld_jax.files.numerals import is_missing
 from scld_jax.files.points import Doubt, Points, some
@@ -26,7 +26,7 @@ def only_labels(path: Path, variables: dict[str, Any]) -> np.ndarray:
         listed = some([described(*pair) for pair in variables.items()], 20) or "nothing"
         raise ValueError(f"{path.name} holds {listed}; save the labels in a file of their own.")
     (array,) = found.values()
-    return array.toarray() if hasattr(array, "nnz") else array
+    return dense_labels(array)
 
 
 def labels_from_rows(rows: Sequence[Sequence[str]], points: Points, notes: list[str]) -> np.ndarray:

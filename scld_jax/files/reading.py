@@ -189,12 +189,13 @@ def _main_file(path: Path) -> Path:
 
 
 def companions(path: Path, points: Points) -> list[Path]:
-    """The other files that the points came from, which no output may replace."""
+    """The files that reading `path` used, which no output may replace."""
     if (main := _main_file(path)).is_dir():
         bands = [file for file in path.rglob("*") if file.suffix not in (".csv", ".npy")]
         return bands if points.image_shape else [path / name for name in points.ids or ()]
-    ends = (".hdr", *scene_formats.ENVI_ENDS) if envi_header(path) else ()
-    return [main, *array_formats.side_files(main), *(path.with_suffix(end) for end in ends)]
+    header = path if path.suffix.lower() == ".hdr" else envi_header(path)
+    scene = [header, *scene_formats.envi_data_files(header)] if header else []
+    return [main, *array_formats.side_files(main), *scene]
 
 
 def _check_flags(path: Path, kind: str, hints: Hints, notes: list[str]) -> None:

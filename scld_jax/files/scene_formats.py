@@ -10,16 +10,20 @@ from scld_jax.files.formats import envi_header, library, readable
 from scld_jax.files.text import as_plain_text
 from scld_jax.support import memory
 
-ENVI_ENDS = ("", ".img", ".dat", ".raw", ".sli", ".bsq", ".bil", ".bip", ".bin", ".hyspex")
+_ENVI_ENDS = ("", ".img", ".dat", ".raw", ".sli", ".bsq", ".bil", ".bip", ".bin", ".hyspex")
 _AXES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}  # of lines, samples and bands
 _ALPHAS = (1, 2)  # among TIFF's ExtraSamples: associated and unassociated
 
 
+def envi_data_files(header: Path) -> list[Path]:
+    """The files that could hold the header's data, the likeliest first."""
+    ends = (*_ENVI_ENDS, *map(str.upper, _ENVI_ENDS))
+    return [place for end in ends if (place := header.with_name(header.stem + end)).is_file()]
+
+
 def read_envi(path: Path, notes: list[str]) -> Arrays:
     envi, is_header = library("spectral.io.envi", "scenes"), path.suffix.lower() == ".hdr"
-    ends = (*ENVI_ENDS, *map(str.upper, ENVI_ENDS))
-    beside = (path.with_name(path.stem + end) for end in ends) if is_header else [path]
-    if not (data := next((place for place in beside if place.is_file()), None)):
+    if not (data := next(iter(envi_data_files(path)), None) if is_header else path):
         raise FileNotFoundError(f"{path.name} is only a header; put its data file beside it.")
     about = path if is_header else envi_header(path) or path
     with readable(path, "ENVI file"), as_plain_text(about, always=True) as plain:

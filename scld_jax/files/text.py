@@ -5,12 +5,12 @@ import contextlib
 import csv
 import io
 import re
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from scld_jax.files.atomic import scratch_folder
 from scld_jax.files.numerals import holds_numbers, is_number
 from scld_jax.support import memory
 
@@ -51,8 +51,8 @@ def as_plain_text(path: Path, always: bool = False) -> Iterator[Path]:
     if not (always or marked_encoding(head) or (b"\r" in head and b"\n" not in head)):
         yield path
         return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder) / "plain"
+    with scratch_folder() as folder:
+        copy = folder / "plain"
         copy.write_bytes(read_text(path, None, []).encode())
         yield copy
 

@@ -17,15 +17,15 @@ from scld_jax.files.contents import (
     label_like,
     label_vector,
     listed,
+    require_plausible_shape,
     variable_called,
 )
 from scld_jax.files.names import OCCLUDED, VISIBLE, names_ids
 from scld_jax.files.points import Doubt, Hints, Points, ask, some
-from scld_jax.support import memory, trackers
+from scld_jax.support import trackers
 from scld_jax.support.arrays import side_by_side
 
 OUTSIDE = "the file of labels"
-_BYTES_PER_SIDE = 50  # what a fit needs for each row and column, however sparse
 _LEAST_SIDE = 8  # of an image in a stack
 
 
@@ -83,7 +83,8 @@ def _general(arrays: Arrays, hints: Hints, notes: list[str]) -> tuple[Points, di
         else label_like(others)
     )
     ids = {hints.id: variable_called(variables, hints.id)} if hints.id else _id_like(others)
-    ids = {key: ids[key] for key in sorted(ids, key=lambda key: key != arrays.ids)}
+    if arrays.ids and not hints.id:  # those that the format declares come first
+        ids = {arrays.ids: variables[arrays.ids]} | ids
     roles = dict.fromkeys(parts, "points")
 
     if hints.tracks and (X.ndim > 2 and X.shape[-1] == 2 or _masks(others)):
@@ -243,10 +244,7 @@ def _as_rows(X: Any, transposed: bool) -> Any:
     X = X.T if transposed else X
     if not scipy.sparse.issparse(X):
         return X.reshape(len(X), -1) if X.ndim > 2 else X
-    subject = f"A sparse matrix of {X.shape[0]:,} × {X.shape[1]:,}"
-    memory.require(
-        _BYTES_PER_SIDE * sum(X.shape), subject, "Check the size that the file declares."
-    )
+    require_plausible_shape(X)
     if hasattr(X, "check_format"):  # SciPy trusts the indices, and would crash on bad ones
         X.check_format()
     return scipy.sparse.csr_array(X)
