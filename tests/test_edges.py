@@ -1,6 +1,7 @@
 """Degenerate input, and the process around a fit."""
 
 import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -14,12 +15,13 @@ from helpers import compilations, low_rank, union
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import scld_jax as scld
 from scld_jax import SCLD, ClusterWarning, Status
-from scld_jax.files.atomic import replacing
+from scld_jax.files.atomic import replacing, scratch_folder
 from scld_jax.support.memory import cgroup_headroom
+from scld_jax.support.process import all_blas_threads, single_threaded_blas
 
 X, TRUTH = union(noise=0.01)
 
@@ -133,12 +135,48 @@ def test_a_column_that_is_not_numbers_is_named(column):
         SCLD(3).fit(pandas.DataFrame(X).add_prefix("x").assign(extra=column))
 
 
+@pytest.mark.smoke
 def test_fits_in_threads_leave_blas_as_it_was():
     sets = [union(size=size, noise=0.01)[0] for size in (20, 150, 60, 30) * 2]
     with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
         before = [info["num_threads"] for info in threadpool_info()]
         list(pool.map(lambda points: SCLD(3).fit(points), sets))
         assert [info["num_threads"] for info in threadpool_info()] == before
+
+
+def blas_threads():
+    return {info["num_threads"] for info in ThreadpoolController().select(user_api="blas").info()}
+
+
+@pytest.fixture
+def two_blas_threads():
+    """Set by a thread that then ends, and so leaves no thread in control of the limit."""
+
+    def set_limit(threads):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(threadpool_limits, threads, "blas").result()
+
+    before = min(blas_threads())
+    set_limit(2)
+    yield
+    set_limit(before)
+
+
+@pytest.mark.smoke
+def test_blas_is_restored_when_the_last_fit_ends_on_another_thread(two_blas_threads):
+    def while_factorising():
+        with all_blas_threads():
+            return blas_threads()
+
+    first, second = single_threaded_blas(), single_threaded_blas()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        assert one.submit(first.__enter__).result() == other.submit(second.__enter__).result() == 2
+        one.submit(first.__exit__, None, None, None).result()
+        seen = [blas_threads(), other.submit(while_factorising).result(), blas_threads()]
+        other.submit(second.__exit__, None, None, None).result()
+        assert [*seen, blas_threads()] == [{1}, {2}, {1}, {2}]
+        with threadpool_limits(1):  # the fits have left the caller free to set a limit
+            assert blas_threads() == {1}
 
 
 def test_one_thread_and_two_give_the_same_fit():
@@ -151,25 +189,31 @@ def test_one_thread_and_two_give_the_same_fit():
 
 
 FORKED = """
-import multiprocessing, numpy as np, scld_jax as scld
+import jax, multiprocessing, numpy as np, scld_jax as scld
 X = np.random.default_rng(0).normal(size=(30, 4))
 def fit(rho):
     try:
         return scld.SCLD(2, rho).fit(X).n_clusters_
     except RuntimeError as error:
         return str(error)
-fit(1.0)
-with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(pool.map(fit, ["auto", 1.0]))
+def in_worker(*rhos):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        print(pool.map(fit, rhos))
+before = dict(jax.config.values)
+in_worker(1.0)
+assert before.items() <= jax.config.values.items()
+jax.devices()
+in_worker("auto", 1.0)
 """
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.smoke
 def test_a_forked_worker_fits_or_says_why_not():
     said = subprocess.run(
         [sys.executable, "-c", FORKED], capture_output=True, text=True, timeout=120
     )
-    assert said.stdout.startswith("[2, ") and "spawn" in said.stdout
+    assert said.stdout.startswith("[2]\n[2, ") and "spawn" in said.stdout
 
 
 @pytest.mark.parametrize(
@@ -214,3 +258,15 @@ def test_sharded_map_traces_once():
     with compilations() as seen:
         assert_array_equal(scld.sharded_map(double, np.arange(1, 4)), [2, 4, 6])
     assert len(traces) == 1 and seen == []
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_DFL, signal.SIG_IGN, print])
+def test_a_scratch_folder_goes_and_the_callers_signal_handler_stays(handler):
+    before = signal.signal(signal.SIGTERM, handler)
+    try:
+        with scratch_folder() as folder:
+            (folder / "a").touch()
+            assert (signal.getsignal(signal.SIGTERM) == handler) == (handler != signal.SIG_DFL)
+        assert signal.getsignal(signal.SIGTERM) == handler and not folder.exists()
+    finally:
+        signal.signal(signal.SIGTERM, before)

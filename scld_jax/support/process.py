@@ -21,7 +21,7 @@ class _Blas:
 
 
 _blas = _Blas()
-_forked_from_jax = False
+_forked_from_jax = _jax_had_started = False
 
 
 @functools.cache
@@ -33,12 +33,25 @@ def _libraries() -> Any:
 
 
 @contextlib.contextmanager
+def _changing_blas() -> Iterator[None]:
+    """Let any thread make the next change, since the last fit to end may not be the first's.
+
+    threadpoolctl 3.8 ignores all but the thread that last changed OpenBLAS's limit, until that
+    thread leaves a `with` block of limits. An empty one changes nothing else.
+    """
+    with _blas.lock:
+        yield
+        with _libraries().limit(limits=None):
+            pass
+
+
+@contextlib.contextmanager
 def single_threaded_blas() -> Iterator[int]:
     """Yield the number of threads that BLAS had, for the caller to spend on whole jobs instead.
 
     Idle BLAS threads spin, which makes a fit many times slower on a shared machine.
     """
-    with _blas.lock:
+    with _changing_blas():
         if not _blas.users:
             _blas.threads = min((info["num_threads"] for info in _libraries().info()), default=1)
             _blas.limit = _libraries().limit(limits=1)
@@ -46,7 +59,7 @@ def single_threaded_blas() -> Iterator[int]:
     try:
         yield _blas.threads
     finally:
-        with _blas.lock:
+        with _changing_blas():
             _blas.users -= 1
             if not _blas.users:
                 _blas.limit.restore_original_limits()
@@ -55,13 +68,13 @@ def single_threaded_blas() -> Iterator[int]:
 @contextlib.contextmanager
 def all_blas_threads() -> Iterator[None]:
     """Lift that limit for one large factorisation, unless another fit is in flight."""
-    with _blas.lock:
+    with _changing_blas():
         if _blas.users == 1:
             _blas.limit.restore_original_limits()
     try:
         yield
     finally:
-        with _blas.lock:
+        with _changing_blas():
             if _blas.users:
                 _libraries().limit(limits=1)
 
@@ -86,13 +99,29 @@ def require_jax() -> None:
         )
 
 
+def _jax_has_started() -> bool:
+    """Asking for devices would start JAX, but it refuses a new count of them once it has."""
+    count = jax.config.values["jax_num_cpu_devices"]
+    try:
+        # Any negative count means the default, which is what nearly every process has.
+        jax.config.update("jax_num_cpu_devices", min(count, 0) - 1)
+    except RuntimeError:
+        return True
+    jax.config.update("jax_num_cpu_devices", count)
+    return False
+
+
+def _before_fork() -> None:
+    """In the child, JAX's answer could wait for a lock that a lost thread holds."""
+    global _jax_had_started
+    _jax_had_started = _jax_had_started or _jax_has_started()
+
+
 def _after_fork() -> None:
     global _forked_from_jax
     _blas.lock = threading.Lock()  # another thread may have held it
-    # JAX has no public way to ask this without starting.
-    bridge = getattr(getattr(jax, "_src", None), "xla_bridge", None)
-    _forked_from_jax = bool(getattr(bridge, "_backends", None))
+    _forked_from_jax = _jax_had_started
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(before=_before_fork, after_in_child=_after_fork)
