@@ -1,6 +1,7 @@
 """The estimator with no labels to tune on: its error, its count of clusters, and an ablation."""
 
 import argparse
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ REAL, DEFAULT, COUNT, THINNED = "real sets", "default", "count", "nothing change
 PARTS = ("errors", "counts", "ablation")
 _MOST_POINTS = 1000  # of a real set, in the ablation
 _BEHIND = 5  # points of error
+_AVERAGED = ("error", "seconds", "moved", "warned")  # the starts of columns' names
 
 
 def measure(arguments: argparse.Namespace, journal: Journal) -> Iterator[Row]:
@@ -29,7 +31,8 @@ def measure(arguments: argparse.Namespace, journal: Journal) -> Iterator[Row]:
 
     def rows(data: str, method: str, make: Any, trials: Any, how: Any = fits.fit) -> list[Row]:
         make = partial(make, affine=True) if data == HOPKINS else make
-        found = fits.fit_all(journal, method, make, trials, [seed], how)
+        seeds = range(seed, seed + (arguments.seeds if method == DEFAULT else 1))
+        found = fits.fit_all(journal, method, make, trials, seeds, how)
         return [{"data": data} | about.get(row["problem"], {}) | row for row in found]
 
     if "errors" in arguments.parts:
@@ -55,6 +58,16 @@ def measure(arguments: argparse.Namespace, journal: Journal) -> Iterator[Row]:
                 yield from rows(data, name, partial(scld.SCLD, method=design), trials)
         for name, design in NUMBERS.items():
             yield from rows(REAL, name, partial(scld.SCLD, method=design), thinned)
+
+
+def averaged_over_seeds(rows: list[Row], first_seed: int) -> list[Row]:
+    """One row for each problem and method. A problem's rows stand together, in order of seed."""
+    starts = [index for index, row in enumerate(rows) if row["seed"] == first_seed]
+    merged = []
+    for start, end in itertools.pairwise([*starts, len(rows)]):
+        measured = [name for name in rows[start] if name.startswith(_AVERAGED) and end > start + 1]
+        merged.append(rows[start] | {n: column(rows[start:end], n).mean() for n in measured})
+    return merged
 
 
 def column(rows: list[Row], name: str, **wanted: str) -> np.ndarray:
@@ -154,6 +167,7 @@ def run(arguments: argparse.Namespace) -> None:
     with resumable(arguments.out, "accuracy", arguments) as journal:
         rows = list(measure(arguments, journal))
         report.save_rows(arguments.out / "accuracy.csv", rows)
+        rows = averaged_over_seeds(rows, arguments.seed)
         if "errors" in arguments.parts:
             print_errors(rows)
             real = [row for row in rows if row["data"] == REAL]
@@ -173,6 +187,7 @@ def main(argv: list[str] | None = None) -> None:
     )
     add = parser.add_argument
     add("--parts", nargs="+", choices=PARTS, default=PARTS[:2], help="default: errors counts")
+    add("--seeds", type=command.positive, default=1, help="to average the errors over; default: 1")
     add("--trials", type=command.positive, default=180, help="of counting")
     add("--ablation", action="store_true", help="also leave out each part of the method in turn")
     command.launch(run, parser.parse_args(argv))

@@ -26,6 +26,11 @@ def clips(folder: Path) -> list[Problem]:
     return found
 
 
+def held_out_clips(folder: Path) -> list[Problem]:
+    """The half of KT3DMoSeg that no constant was chosen on."""
+    return clips(folder / "KT3DMoSeg_rest")
+
+
 def perspective_clips(folder: Path) -> list[Problem]:
     """MTPV's, whose label 0 marks an outlier."""
     found = map(problems.labelled, problems.archives(folder, "MTPV"))
@@ -46,10 +51,21 @@ def measure(model: Any, clip: Problem) -> Row:
     return {"problem": clip.name, "error": float(error), "graph": model.graph_, "unsure": unsure}
 
 
+def summary(rows: list[Row]) -> list[Any]:
+    errors, unsure = (np.array([row[name] for row in rows]) for name in ("error", "unsure"))
+    warned = [f"{unsure[some].sum()} of {some.sum()}" for some in (errors > 10, errors <= 10)]
+    return [len(rows), errors.mean(), np.median(errors), errors.max(), *warned]
+
+
 def run(arguments: argparse.Namespace) -> None:
     seeds = range(arguments.seed + 1000, arguments.seed + 1000 + arguments.scenes)
     groups = {"made-up scenes": [motions.scene(seed, gaps=seed % 3 > 0) for seed in seeds]}
-    loaders = {"KT3DMoSeg": clips, "MTPV": perspective_clips, "Hopkins 155": hopkins}
+    loaders = {
+        "KT3DMoSeg": clips,
+        "KT3DMoSeg_rest": held_out_clips,
+        "MTPV": perspective_clips,
+        "Hopkins 155": hopkins,
+    }
     for name, load in loaders.items() if arguments.data else ():
         with contextlib.suppress(FileNotFoundError):
             groups[name] = load(arguments.data)
@@ -57,23 +73,20 @@ def run(arguments: argparse.Namespace) -> None:
         rows, lines, make = [], [], partial(scld.SCLD, tracks=True)
         for group, trials in groups.items():
             found = fit_all(journal, group, make, trials, [arguments.seed], measure)
-            errors, unsure = (
-                np.array([row[name] for row in found]) for name in ("error", "unsure")
-            )
-            warned = [
-                f"{unsure[some].sum()} of {some.sum()}" for some in (errors > 10, errors <= 10)
-            ]
-            lines.append(
-                [group, len(found), errors.mean(), np.median(errors), errors.max(), *warned]
-            )
             rows += found
+            lines.append([group, *summary(found)])
+            if group == "KT3DMoSeg_rest" and "KT3DMoSeg" in groups:
+                both = [row for row in rows if row["method"].startswith("KT3DMoSeg")]
+                lines.append(["KT3DMoSeg, both halves", *summary(both)])
         header = ["", "clips", "mean", "median", "worst", "warned: over 10%", "the others"]
         report.print_table("Error in %, untuned", header, lines)
         report.save_rows(arguments.out / "tracks.csv", rows)
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = command.parser(__doc__, data="a folder with any of KT3DMoSeg, MTPV and Hopkins155")
+    parser = command.parser(
+        __doc__, data="a folder with any of KT3DMoSeg, KT3DMoSeg_rest, MTPV and Hopkins155"
+    )
     parser.add_argument("--scenes", type=command.positive, default=60, help="default: 60")
     command.launch(run, parser.parse_args(argv))
 

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -24,7 +25,7 @@ from experiments import (
     tracks,
     views,
 )
-from experiments.common import benchmarks, problems, rivals
+from experiments.common import benchmarks, fits, problems, rivals
 from experiments.common.fits import fit
 from experiments.common.runner import Runner
 from scld_jax import SCLD
@@ -171,6 +172,7 @@ def test_a_fifth_of_the_observations_are_hidden(pattern):
     assert (np.diff(lost).sum(axis=1).max() == 1) == (pattern != "at random")
 
 
+@pytest.mark.smoke
 def test_training_lowers_the_loss():
     people = union(k=4, dim=2, d=12, size=10, noise=0.05)[0].reshape(4, 10, 12)
     start = learning.Layer(np.eye(12, 6), np.float64(0))
@@ -195,6 +197,44 @@ def test_accuracy_reports_the_listed_sets_beside_their_rivals(tmp_path, monkeypa
     printed = capsys.readouterr().out
     assert "Leaving whole fields out" in printed and "on wider: 0.0%" in printed
     assert (tmp_path / "accuracy.png").stat().st_size > 10_000
+
+
+def test_accuracy_averages_the_default_over_seeds(tmp_path, monkeypatch, capsys):
+    def fit_by_seed(model, problem):
+        error = 10.0 * model.random_state if isinstance(model, SCLD) else 50.0
+        return fit(model, problem) | {"error": error}
+
+    monkeypatch.setattr(benchmarks, "HARD", {})
+    monkeypatch.setattr(rivals, "installed", lambda: {"k-means": rivals.Means})
+    monkeypatch.setattr(fits, "fit", fit_by_seed)
+    (tmp_path / "sets.csv").write_text("folder,name,field,image_shape\n.,a,text,\n.,b,text,")
+    for seed, name in enumerate("ab"):
+        X, y = union(noise=0.02, seed=seed)
+        np.savez(tmp_path / name, X=X, y=y)
+    folders = ["--data", str(tmp_path), "--out", str(tmp_path)]
+    accuracy.main([*folders, "--trials", "1", "--seed", "1", "--seeds", "3"])
+    rows = read(tmp_path / "accuracy.csv")
+    assert [row["seed"] for row in rows if row["method"] == "default"] == list("123123")
+    assert re.search(r"\| all +\| 2 +\| 20.00 +\| 50.00", capsys.readouterr().out)
+
+
+def test_the_driving_clips_are_reported_by_half_and_together(tmp_path, monkeypatch, capsys):
+    def clips(folder):
+        names = ["40", "70"] if folder.name == "KT3DMoSeg_rest" else ["10"]
+        return [problems.Problem.whole(name, *union()) for name in names]
+
+    def measure(model, clip):
+        return {"error": float(clip.name.split()[-1]), "unsure": False}
+
+    monkeypatch.setattr(tracks, "clips", clips)
+    monkeypatch.setattr(tracks, "measure", measure)
+    tracks.main(["--data", str(tmp_path), "--out", str(tmp_path), "--scenes", "1"])
+    table = re.findall(r"\| (KT3D.*?) +\| (\d) +\| (\S+)", capsys.readouterr().out)
+    assert table == [
+        ("KT3DMoSeg", "1", "10.00"),
+        ("KT3DMoSeg_rest", "2", "55.00"),
+        ("KT3DMoSeg, both halves", "3", "40.00"),
+    ]
 
 
 def test_the_experiment_with_known_labels_shares_a_search_that_they_do_not_change(tmp_path):

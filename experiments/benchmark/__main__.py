@@ -14,6 +14,7 @@ PARTS = {
     "auto": estimator.auto,
     "scaling": scaling.scaling,
     "paths": estimator.paths,
+    "usps": estimator.usps,
     "known": estimator.known,
     "fashion": estimator.fashion,
     "select": estimator.select,
@@ -28,6 +29,7 @@ PARTS = {
 NEEDS = {
     "hopkins": "data",
     "everyday": "data",
+    "usps": "data",
     "known": "data",
     "digits": "data",
     "fashion": "fashion",

@@ -8,6 +8,7 @@ from functools import partial
 
 import jax
 import numpy as np
+from sklearn.cluster import SpectralClustering
 
 import scld_jax as scld
 from experiments.benchmark.timing import Measurement, cold_fit, median_seconds, seconds
@@ -55,6 +56,18 @@ def paths(arguments: argparse.Namespace) -> Iterator[Measurement]:
         for path in ("auto", "landmarks", *(() if problem.name in _SAMPLED else ("exact",))):
             row = fit(SCLD(problem.n_clusters, path=path, random_state=arguments.seed), problem)
             yield Measurement(f"{problem.name}, path={path}", row["error"], "% error")
+
+
+def usps(arguments: argparse.Namespace) -> Iterator[Measurement]:
+    digits = problems.usps(arguments.data)
+    ours = cold_fit(digits.points, digits.labels, "SCLD", {"random_state": arguments.seed})
+    yield Measurement("USPS, default settings", ours["error"], "% error")
+    yield Measurement("USPS, first fit", ours["first"], "s", "< 15")
+    yield Measurement("USPS, second fit", ours["second"], "s")
+    rival = SpectralClustering(digits.n_clusters, affinity="nearest_neighbors", random_state=0)
+    theirs = fit(rival, digits)
+    yield Measurement("USPS, scikit-learn's k-NN spectral", theirs["error"], "% error")
+    yield Measurement("USPS, scikit-learn's k-NN spectral", theirs["seconds"], "s")
 
 
 def known(arguments: argparse.Namespace) -> Iterator[Measurement]:
