@@ -62,6 +62,7 @@ def test_bad_images_are_named(images, message):
         scld.scattering(images)
 
 
+@pytest.mark.smoke
 def test_shrinking_equals_pillows_and_keeps_the_aspect():
     image = np.random.default_rng(0).random((90, 200)).astype(np.float32)
     expected = Image.fromarray(image).resize((48, 24), Image.Resampling.BILINEAR)

@@ -25,6 +25,7 @@ def test_thirty_clean_trials_have_no_error(key, dtype):
 
 
 @pytest.mark.parametrize("version", [reference.literal_cluster, reference.spectral_cluster])
+@pytest.mark.smoke
 def test_cluster_agrees_with_numpy_and_scikit_learn(key, version):
     assert scld.clustering_error(version(X, 3, 0.5, 0), scld.cluster(key, X, 3, 0.5).labels) == 0
 

@@ -56,6 +56,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("name", SAVED)
+@pytest.mark.smoke
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, name):
     points = read(tmp_path, SAVED[name])
     assert_array_equal(points.values, X)
@@ -200,6 +201,7 @@ def test_no_pickle_is_loaded(tmp_path):
             read_points(path, Hints())
 
 
+@pytest.mark.smoke
 def test_a_folder_of_images(tmp_path):
     for name, level in {"b/1.png": 30, "a/10.png": 20, "a/2.pgm": 10, "a/.hidden.png": 0}.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
