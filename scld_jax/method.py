@@ -1,19 +1,53 @@
 """The numbers of the label-free method. Pickles name this module, so it stays where it is."""
 
 import dataclasses
+import functools
 import math
 import numbers
+import warnings
 from typing import Any
 
 _SIGNED = ("least_balance",)
 _POSITIVE = (
     *("most_dimensions", "width", "degree", "most_neighbors", "window_neighbors", "reach"),
-    *("layout_dimensions", "layout_rivals", "model_dimensions", "ridge", "sample", "temperature"),
+    *("model_dimensions", "ridge", "sample", "temperature"),
     *("subspace_margin", "typical_count", "resolution", "gap_dimensions", "gap_floor"),
     "placed_temperature",
 )
 
 
+# Fields that earlier releases had, with their defaults.
+_RETIRED = {
+    "layout_rounds": 32,
+    "layout_links": 1.8,
+    "layout_dimensions": 8,
+    "layout_rivals": 64,
+    "repulsion": 3,
+    "agreement": 0.3,
+    "shortfall": 0.22,
+    "optimism": 0.08,
+}
+
+
+def _with_retired_fields(cls: Any) -> Any:
+    """The class, which now warns of the retired fields and otherwise ignores them."""
+    init = cls.__init__
+
+    @functools.wraps(init)
+    def tolerant(self: Any, **fields: Any) -> None:
+        for name in sorted(fields.keys() & _RETIRED.keys()):
+            message = f"Method's {name} no longer has any effect; leave it out."
+            warnings.warn(message, FutureWarning, stacklevel=2)
+            del fields[name]
+        init(self, **fields)
+
+    cls.__init__ = tolerant
+    for name, default in _RETIRED.items():
+        setattr(cls, name, default)
+    return cls
+
+
+@_with_retired_fields
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Method:
     """The settings of the label-free method, for `SCLD(method=)` and `select(method=)`.
@@ -35,13 +69,6 @@ class Method:
         window_neighbors: Its number in the windows, where an object may be small.
         pieces: A neighbour graph is cut into each of these times k pieces, then merged into k.
         polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
-        layout_rounds: The rounds of pull and push in each neighbour graph's layout, taken in
-            fours; 0 for no layout.
-        layout_links: The layout's graph has this many times the neighbours. Few links show
-            narrow borders and many hold a cluster together, so the two err differently.
-        layout_dimensions: The layout's number of coordinates.
-        layout_rivals: How many points, drawn anew in each round, push the others away.
-        repulsion: How hard they push, beside the pull of the links.
         model_dimensions: The ρ at which the cluster model sees the points.
         ridge: ε in a cluster's shape, I + AᵀA/ε.
         sample: With 1.5 times this many points or more, the model and the dense graphs use only
@@ -49,12 +76,8 @@ class Method:
         balance: The weight of equal sizes in a partition's score, beside the mean margin.
         least_balance: The bound on that term, so that clear subspaces can win at any sizes.
         temperature: A partition whose score is lower by this has 1/e of the vote.
-        agreement: The weight there of agreeing with the other partitions.
-        shortfall: The weight against one weak cluster, such as a heap of outliers. It replaces
-            `agreement` where the mean margin is over 1.75 times `subspace_margin`.
-        optimism: The share of its margin that a graph loses if it holds only the sample.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
-            it, `temperature` falls, and the model may move points.
+            it, the model may move points.
         clear_margin: The lead in margin that it takes to move a point to another cluster, or to
             prefer images' scattering to their pixels.
         first_gain: The share by which the first moves of points must raise the margins.
@@ -76,11 +99,11 @@ class Method:
         lead: The share of what shuffled data leaves unexplained that clusters must explain.
 
     Examples:
-        >>> Method(layout_rounds=0).temperature == Method().temperature
+        >>> Method(pieces=(1,)).temperature == Method().temperature
         True
     """
 
-    centred_dimensions: tuple[float, ...] = (0, 1, 2.5)
+    centred_dimensions: tuple[float, ...] = (1,)
     unsigned_dimensions: tuple[float, ...] = (7,)
     dense_dimensions: tuple[float, ...] = (3, 9)
     window_dimensions: tuple[float, ...] = (4, 5.5)
@@ -93,11 +116,6 @@ class Method:
 
     pieces: tuple[float, ...] = (1, 1.5, 2.2)
     polishing_rounds: int = 8
-    layout_rounds: int = 32
-    layout_links: float = 1.8
-    layout_dimensions: int = 8
-    layout_rivals: int = 64
-    repulsion: float = 3
 
     model_dimensions: float = 3
     ridge: float = 0.3
@@ -105,9 +123,6 @@ class Method:
     balance: float = 0.3
     least_balance: float = -1
     temperature: float = 0.045
-    agreement: float = 0.3
-    shortfall: float = 0.22
-    optimism: float = 0.08
     subspace_margin: float = 0.75
     clear_margin: float = 0.09
     first_gain: float = 0.15
@@ -139,10 +154,8 @@ class Method:
             object.__setattr__(self, field.name, tuple(value) if several else value)
         if not (self.centred_dimensions + self.unsigned_dimensions and self.window_dimensions):
             raise ValueError("Method needs a neighbour graph, and one for windows.")
-        if min(*self.pieces or [0], self.layout_links) < 1 or self.most_dimensions <= 1:
-            raise ValueError(
-                "Method needs pieces and layout_links of 1 or more, and most_dimensions above 1."
-            )
+        if min(self.pieces or [0]) < 1 or self.most_dimensions <= 1:
+            raise ValueError("Method needs pieces of 1 or more, and most_dimensions above 1.")
 
     def __repr__(self) -> str:
         fields = [f for f in dataclasses.fields(self) if getattr(self, f.name) != f.default]

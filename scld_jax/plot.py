@@ -18,7 +18,6 @@ from scld_jax.graph.layout import layout
 from scld_jax.graph.ncut import embed
 from scld_jax.graph.nearest import most_similar_among
 from scld_jax.graph.sparse import Neighbors
-from scld_jax.method import Method
 from scld_jax.support import checks
 from scld_jax.support.arrays import dense
 
@@ -56,7 +55,7 @@ _LOOKS = {  # a colour of Okabe and Ito's, and a marker
     "own": ("#555555", "*"),
     BLEND: ("#D55E00", "h"),
 }
-_FLAT = Method(layout_dimensions=2, layout_rounds=400, layout_rivals=256, repulsion=2)
+_LAID_OUT_LINKS = 16  # of each point
 
 
 def _axes(model: SCLD, ax: Any) -> Any:
@@ -149,13 +148,13 @@ def embedding(model: SCLD, ax: Any = None) -> Any:
 def _flattened(matrix: Any, k: int) -> np.ndarray:
     """A layout of each point's strongest links."""
     n = matrix.shape[0]
-    count = min(_FLAT.most_neighbors, n)
+    count = min(_LAID_OUT_LINKS, n)
     weights, indices = most_similar_among(
         lambda rows, _: dense(matrix[rows]), np.arange(n), slice(None), count
     )
     graph, slots = Neighbors(indices, weights), min(max(k, 3), n)
     _, vectors = embed(graph, slots, Accuracy(slots, 0.1), sure=False)
-    return np.asarray(layout(graph, vectors, np.ones(n, bool), _FLAT))
+    return np.asarray(layout(graph, vectors, np.ones(n, bool)))
 
 
 def eigenvalues(model: SCLD, ax: Any = None) -> Any:

@@ -38,7 +38,7 @@ def test_orl(data, settings, bound):
     assert mean_error([problems.orl(data("ORL_32x32.mat").parent)], **settings) <= bound
 
 
-@pytest.mark.parametrize(("settings", "bound"), [({}, 22), ({"image_shape": (16, 16)}, 2.2)])
+@pytest.mark.parametrize(("settings", "bound"), [({}, 8), ({"image_shape": (16, 16)}, 2.2)])
 def test_usps(data, settings, bound):
     assert mean_error([problems.usps(data("USPS.mat").parent)], **settings) <= bound
 

@@ -93,8 +93,6 @@ def test_the_chosen_settings_repeat_the_fit():
     model = SCLD(3, random_state=0).fit(X)
     again = SCLD(3, model.rho_, graph=model.graph_, random_state=0).fit(X)
     assert_array_equal(again.labels_, model.labels_)
-    chosen = (model.scores_["rho"] == model.rho_) & (model.scores_["graph"] == model.graph_)
-    assert model.scores_["score"][chosen] == pytest.approx(model.scores_["score"].max(), abs=1e-4)
 
 
 @pytest.mark.parametrize("k", range(2, 11))

@@ -166,7 +166,7 @@ def test_the_regression_is_scikit_learns(monkeypatch):
 
 
 def test_select_under_jit_with_padding_equals_the_estimator(key):
-    method, known = Method(centred_dimensions=(), layout_rounds=0), few(3 - TRUTH, 3)
+    method, known = Method(centred_dimensions=()), few(3 - TRUTH, 3)
     known[np.flatnonzero(known == 2)], known[7] = -1, 0
     padded, mask = np.pad(X, ((0, 8), (0, 0))), np.arange(168) < 160
     run = jax.jit(lambda y: scld.select(key, padded, 4, known=y, mask=mask, method=method))

@@ -28,7 +28,6 @@ from scld_jax.graph.kmeans import from_pivots
 from scld_jax.graph.layout import _push, _springs
 from scld_jax.graph.merging import merged
 from scld_jax.graph.sparse import Neighbors, as_matrix, degrees
-from scld_jax.selection.score import votes_for
 from scld_jax.selection.vote import agreement, support, vote
 
 pytestmark = pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
@@ -70,7 +69,11 @@ def test_neither_the_rows_lengths_nor_the_columns_order_has_a_say(X):
 
 def test_the_blend_is_a_candidate_that_repeats():
     model = SCLD(10).fit(DIGITS)
-    assert model.graph_ == model.scores_["graph"][model.scores_["score"].argmax()] == "blend"
+    scores, sizes = model.scores_, np.bincount(model.labels_)
+    assert model.graph_ == scores["graph"][-1] == "blend"
+    assert scores["balance"][-1] == pytest.approx(np.log(sizes / sizes.mean()).mean(), abs=1e-5)
+    assert_allclose(scores["score"], scores["margin"] + 0.3 * scores["balance"], atol=1e-5)
+    assert scores["vote"].sum() == pytest.approx(1)
     again = SCLD(10, model.rho_, graph="blend").fit(DIGITS)
     assert_array_equal(again.labels_, model.labels_)
     assert_allclose(again.affinity_matrix_, model.affinity_matrix_, atol=1e-5)
@@ -106,7 +109,7 @@ def test_the_method_is_frozen_documented_and_stored():
     [
         ({"ridge": 0}, "above 0"),
         ({"balance": np.nan}, "finite"),
-        ({"layout_rounds": 2.5}, "whole number"),
+        ({"polishing_rounds": 2.5}, "whole number"),
         ({"pieces": 2}, "tuple"),
         ({"pieces": (0.5,)}, "1 or more"),
         ({"centred_dimensions": (), "unsigned_dimensions": ()}, "needs a neighbour graph"),
@@ -156,15 +159,10 @@ def test_support_is_the_mean_share_of_a_points_fellows_that_keep_its_label(seed)
     assert_allclose(found, [of_point(i) for i in range(30)], atol=1e-6)
 
 
-@pytest.mark.parametrize(("margin", "winner"), [(0.3, 1), (1.15, 1), (1.35, 2), (3, 2)])
-def test_a_slight_lead_loses_to_agreement_or_on_clear_subspaces_to_sound_clusters(margin, winner):
-    terms = {
-        "margin": margin + np.array([0.05, 0, 0]),
-        "balance": np.zeros(3),
-        "agreement": np.array([0.2, 0.8, 0.2]),
-        "shortfall": np.array([-1, -1, 0]),
-    }
-    assert votes_for(terms, np.ones(3, bool), Method(), False)[winner] > 0.8
+@pytest.mark.parametrize("name", ["layout_rounds", "repulsion", "agreement", "optimism"])
+def test_a_retired_field_is_accepted_with_a_warning(name):
+    with pytest.warns(FutureWarning, match=f"{name} no longer"):
+        assert Method(**{name: getattr(Method(), name)}, ridge=1) == Method(ridge=1)
 
 
 @pytest.mark.parametrize("xp", [np, jnp])

@@ -36,7 +36,7 @@ OPTIONS = {
     "penalty": {"penalty": scld.penalties.ridge},
     "rbf": {"kernel": "rbf"},
     "function": {"kernel": cosine_squared},
-    "method": {"method": scld.Method(layout_rounds=0, pieces=(1, 2))},
+    "method": {"method": scld.Method(pieces=(1, 2))},
     "tracks": {"tracks": True},
     "images": {"image_shape": (4, 8)},
     "views": {"convert": lambda X: [X[:, :20], 1e3 * X[:, 20:]]},

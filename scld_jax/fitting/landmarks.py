@@ -3,20 +3,19 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from scld_jax.fitting import neighborhoods
 from scld_jax.fitting.cleaning import Cleaner, clean_all
 from scld_jax.fitting.features import Features
 from scld_jax.fitting.jobs import Jobs
-from scld_jax.fitting.rows import map_blocks, take_finite
+from scld_jax.fitting.rows import map_blocks
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.views import Batch, Rows
 from scld_jax.graph.kinds import keeps_rows
 from scld_jax.graph.positions import tree_of
 from scld_jax.selection.factoring import sorting_keys
 from scld_jax.selection.source import sampled_rows
-from scld_jax.solver.kernels import Kernel, diagonal
 from scld_jax.support.arrays import Matrix, dense
 from scld_jax.support.backend import first_copies
 
@@ -91,10 +90,6 @@ class Sampler(NamedTuple):
             return sorting_keys(block, settings.spans, kernel == "precomputed")
 
         keys = list(map_blocks(key_of, X, jobs))
-        if settings.n_landmarks < X.shape[0] and kernel not in ("linear", "rbf"):
-            # A function and its matrix have the diagonal in common, and so draw the same sample.
-            own = X.diagonal() if kernel == "precomputed" else _diagonal(kernel, X, jobs)
-            keys.append(own.astype(np.float32))
         return cls(np.lexsort(keys), rng)
 
     def landmarks(self, size: int, tree: Any) -> Int[np.ndarray, "m"]:
@@ -122,10 +117,3 @@ class Sampler(NamedTuple):
         chosen = np.zeros(len(self.order), bool)
         chosen[np.concatenate(parts)] = True
         return self.order[chosen[self.order]]
-
-
-def _diagonal(kernel: Kernel, X: Any, jobs: Jobs) -> Float[np.ndarray, "n"]:
-    def one_block(block: Matrix, part: slice) -> np.ndarray:
-        return diagonal(kernel, take_finite(X, np.arange(X.shape[0])[part]))
-
-    return map_blocks(one_block, X, jobs)

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from scld_jax.fitting.choice import Choice, numbered
 from scld_jax.fitting.jobs import Jobs
 from scld_jax.fitting.known import Known
-from scld_jax.fitting.predictor import ViewModel, fitted_to, likeliest, pooled_densities, refitted
+from scld_jax.fitting.predictor import ViewModel, fitted_to, likeliest, refitted
 from scld_jax.fitting.settings import Settings
 from scld_jax.fitting.spectra import Spectra
 from scld_jax.graph.sparse import Graph
@@ -51,14 +51,11 @@ def _with_known(
     found: Mended, views: list[Float[np.ndarray, "m _"]], spectra: Spectra, known: Known, k: int
 ) -> Choice:
     (points, rows, _), choice = spectra.members, found.choice
-    told, start, affinity = known.clusters[points], choice.search, None
-    if found.by_densities:  # they also tell best which cluster a known point is near
+    told, start = known.clusters[points], choice.search
+    if found.by_densities:
         own = in_rows(choice.labels, rows, len(start.labels))
         start = start._replace(labels=np.where(start.labels < 0, -1, own))
-        near = pooled_densities(found.models, [view[told >= 0] for view in views])
-        affinity = np.zeros((k, k))  # the cut may have fewer clusters
-        affinity[: near.shape[1]] = near.T @ memberships(told[told >= 0], k)
-    labels, confidence = guided(spectra.source, start, rows, told, k, affinity)
+    labels, confidence = guided(spectra.source, start, rows, told, k)
     labels = numbered(labels, points, len(known.names), k)
     return choice._replace(labels=labels, confidence=np.asarray(confidence, float))
 

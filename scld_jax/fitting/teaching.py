@@ -65,24 +65,22 @@ def _beyond_sample(
 ) -> Taught:
     """Refit on more points. With a reach, no row can tell its label alone, so label them all."""
     rows, present = sample.rows, sample.rows.present
-    smooth = neighborhoods.smoother(sample.tree, choice.reach, jobs) if choice.reach else None
-
-    def by_neighborhood(sized: list[ViewModel], taught: np.ndarray) -> tuple[Any, Any]:
-        models = [model._replace(classifier=model.classifier.unsized(taught)) for model in sized]
+    if choice.reach:
+        smooth = neighborhoods.smoother(sample.tree, choice.reach, jobs)
+        unsized = [m._replace(classifier=m.classifier.unsized(choice.labels)) for m in models]
 
         def one_block(block: Any, part: slice) -> np.ndarray:
-            return densities_of(models, rows.block(block, part)).astype(np.float32)
+            return densities_of(unsized, rows.block(block, part)).astype(np.float32)
 
-        assert smooth
         labels, margins = best_of(smooth(np.nan_to_num(map_blocks(one_block, rows.X, jobs))))
-        return np.where(present, labels, -1), np.asarray(margins)
+        settled = np.where(present, labels, -1), np.asarray(margins)
+        return Taught(models, sample.batch, choice.labels, settled)
 
-    fixed = by_neighborhood(models, choice.labels)[0] if smooth else np.full(len(present), -1)
-    fixed[sample.landmarks] = choice.labels
+    fixed = in_rows(choice.labels, sample.landmarks, len(present))
     batch, ridge = rows.batch(sample.pupils), settings.method.ridge
     views = rows_of(models, batch, jobs)
     models, labels = refitted(models, views, fixed[sample.pupils], ridge, jobs)
-    return Taught(models, batch, labels, by_neighborhood(models, labels) if smooth else None)
+    return Taught(models, batch, labels, None)
 
 
 def confidence_of(

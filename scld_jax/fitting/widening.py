@@ -33,8 +33,7 @@ _BLOCK_ENTRIES, _BLOCK_ROWS = 2**22, (32, 512)
 
 
 def is_worth_widening(found: Spectra, choice: Choice, settings: Settings) -> bool:
-    """Not on true subspaces, nor where every graph agrees. Nor where the landmarks repeat: copies
-    count once, so more points would only blur where they are dense."""
+    """Not on true subspaces, nor where every graph agrees."""
     if not settings.may_widen or settings.cleans:
         return False
     if choice.graph == "dense" or choice.scores["agreement"].max() > _UNANIMOUS:

@@ -1,7 +1,5 @@
 """The kinds of graph that Z can give. Each adds up the views of the points."""
 
-import dataclasses
-import math
 import operator
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
@@ -107,20 +105,13 @@ def _neighbors(parts: Ingredients) -> Graph:
         return branch(parts.centred, lambda: cosines, lambda: xp.abs(cosines))
 
     similarity = _similarity(parts, directions, transform)
-    most = math.ceil(method.most_neighbors * method.layout_links)
-    indices, cosines, ranks = _nearest(similarity, parts, most)
+    indices, cosines, ranks = _nearest(similarity, parts, method.most_neighbors)
     # A random graph needs a degree of order log(size) to stay connected.
     usual = method.degree * xp.log(xp.maximum(parts.cluster_size, 1))
-
-    def linked(times: float) -> Neighbors:
-        degree = xp.round(times * xp.minimum(usual, method.most_neighbors))
-        degree = xp.maximum(degree, 2).astype(ranks.dtype)
-        counted = (cosines > _FAINT) & (ranks < degree) & (ranks < len(ranks))
-        links = indices, xp.where(counted, 1 - ranks / degree, 0)
-        columns = math.ceil(times * method.most_neighbors) + 1
-        return Neighbors(*(first_columns(a[:, :columns], degree.astype(int) + 1) for a in links))
-
-    return dataclasses.replace(balanced(linked(1)), fuller=linked(method.layout_links))
+    degree = xp.maximum(xp.round(xp.minimum(usual, method.most_neighbors)), 2).astype(ranks.dtype)
+    counted = (cosines > _FAINT) & (ranks < degree) & (ranks < len(ranks))
+    links = indices, xp.where(counted, 1 - ranks / degree, 0)
+    return balanced(Neighbors(*(first_columns(part, degree.astype(int) + 1) for part in links)))
 
 
 def neighbors_cosine(solution: Solution) -> Data:
@@ -203,7 +194,7 @@ def kind_of(graph: GraphOption) -> Kind:
 
 
 def keeps_rows(graph: GraphOption) -> bool:
-    """Whether the graph gets every row in the order of X, as Algorithm 2 and a user's function do."""
+    """Whether the graph gets every row, in the order of X."""
     return graph == "paper" or callable(graph)
 
 

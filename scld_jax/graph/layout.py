@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Float
 
 from scld_jax.graph.sparse import Neighbors, degrees
-from scld_jax.method import Method
 from scld_jax.support.arrays import Data, Mask, Scalar, divide, squared_lengths, unit_rows
 from scld_jax.support.backend import keep_rows, namespace, repeat
 
+_ROUNDS, _SAMPLED, _REPULSION = 400, 256, 2
 _MOMENTUM = 0.8
 _PACE = 1.7  # at first, and half that in the end; the pull would overshoot beyond 1 + momentum
 _RADIUS = 3  # of the start; forces fade from a distance of 1
@@ -20,14 +20,14 @@ _STEPS = 4  # between two updates of the links' pull, which changes slowly
 
 
 def layout(
-    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask, method: Method
+    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask
 ) -> Float[Data, "n dimensions"]:
     """Coordinates for the `real` points, starting from the graph's top eigen`vectors`."""
     xp, rng, count = namespace(graph), np.random.default_rng(0), real.sum().astype(np.float32)
-    mixing = rng.standard_normal((vectors.shape[1], method.layout_dimensions), np.float32)
-    draws = rng.random((method.layout_rounds, method.layout_rivals), np.float32)
+    mixing = rng.standard_normal((vectors.shape[1], 2), np.float32)
+    draws = rng.random((_ROUNDS, _SAMPLED), np.float32)
     rivals = xp.argsort(~real, stable=True)[(draws * count).astype(np.int32)]
-    blocks = method.layout_rounds // _STEPS
+    blocks = _ROUNDS // _STEPS
     inverse = divide(1, degrees(graph))[:, None]
 
     def advance(block: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
@@ -38,7 +38,7 @@ def layout(
         def move(step: Scalar, now: tuple[Data, Data]) -> tuple[Data, Data]:
             Y, velocity = now
             pull = inverse * (springs @ Y - weights * Y)
-            push = method.repulsion * _push(Y, Y[rivals[block * _STEPS + step]])
+            push = _REPULSION * _push(Y, Y[rivals[block * _STEPS + step]])
             velocity = _MOMENTUM * velocity + pace * (pull + push)
             return Y + velocity, velocity
 

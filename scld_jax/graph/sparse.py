@@ -24,7 +24,6 @@ class Neighbors:
 
     indices: Int[Data, "n q"]
     weights: Float[Data, "n q"]
-    fuller: "Neighbors | None" = None  # the same with more links, for a layout
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -15,7 +15,8 @@ class Candidate(NamedTuple):
     graph: GraphOption
     dimensions: float  # per cluster, that Z keeps; this sets ρ
     reach: int = 0
-    may_stand_alone: bool = True
+    competes: bool = True  # or else it only votes in the blend
+    may_refine: bool = True
 
 
 def candidates(
@@ -41,9 +42,12 @@ def candidates(
     voters += _placed("centred", extent, method) + _placed("local", extent, method)
     reaches = [0, extent] if reach is None else [reach]
     blends = [Candidate(BLEND, method.model_dimensions, one) for one in reaches]
-    if graph == BLEND:
-        return (*(one._replace(may_stand_alone=False) for one in voters), *blends)
-    return (*voters, *candidates("dense", reach, method), *blends)
+    dense = () if graph == BLEND else candidates("dense", reach, method)
+    return (
+        *(one._replace(competes=False, may_refine=graph != BLEND) for one in voters),
+        *dense,
+        *blends,
+    )
 
 
 def _plain(graph: GraphOption, method: Method) -> list[Candidate]:

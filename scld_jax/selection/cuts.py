@@ -7,18 +7,16 @@ from jaxtyping import Float, Int, PRNGKeyArray
 
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.kinds import kind_of
-from scld_jax.graph.kmeans import best_of_restarts, from_pivots, seeding_draws
-from scld_jax.graph.layout import layout
+from scld_jax.graph.kmeans import from_pivots, seeding_draws
 from scld_jax.graph.merging import links, merged, polished
 from scld_jax.graph.ncut import cut, embed
-from scld_jax.graph.sparse import Graph, Neighbors, balanced
+from scld_jax.graph.sparse import Graph, Neighbors
 from scld_jax.method import Method
 from scld_jax.selection.candidates import Candidate
 from scld_jax.support.arrays import Data, Mask, Scalar
 from scld_jax.support.backend import each, first_columns, namespace
 
 _DENSE_ANGLE, SPARSE_ANGLE = 0.02, 0.15  # candidates need fewer digits than the paper's result
-_RESTARTS = 3  # of k-means on a layout
 
 
 class Cuts(NamedTuple):
@@ -28,14 +26,7 @@ class Cuts(NamedTuple):
 
 
 def count_of_cuts(candidate: Candidate, method: Method) -> int:
-    if not kind_of(candidate.graph).sparse:
-        return 1
-    return len(method.pieces) + _is_laid_out(candidate, method)
-
-
-def _is_laid_out(candidate: Candidate, method: Method) -> bool:
-    """Positions make long chains of points, which a layout would tear anywhere."""
-    return bool(method.layout_rounds) and not candidate.reach
+    return len(method.pieces) if kind_of(candidate.graph).sparse else 1
 
 
 def cuts_of(
@@ -48,7 +39,7 @@ def cuts_of(
 ) -> Cuts:
     """A dense graph has one cut, NCut's. Only the paper's needs the `key`."""
     if isinstance(matrix, Neighbors):
-        return _of_neighbors(matrix, _is_laid_out(candidate, method), k, real, method)
+        return _of_neighbors(matrix, k, real, method)
     slots = min(k + 1, len(real))
     if candidate.graph == "paper":
         assert key is not None
@@ -63,8 +54,8 @@ def cuts_of(
     return Cuts(labels[None], finer, values)
 
 
-def _of_neighbors(graph: Neighbors, laid_out: bool, k: int, real: Mask, method: Method) -> Cuts:
-    """NCut into each number of pieces, merged down to k; and k-means on any layout."""
+def _of_neighbors(graph: Neighbors, k: int, real: Mask, method: Method) -> Cuts:
+    """NCut into each number of pieces, merged down to k."""
     xp, n = namespace(graph), len(real)
     counts = [max(min(int(share * k) + 2 * (share > 1), n // 3), k) for share in method.pieces]
     slots = min(max(*counts, k + 1), n)
@@ -75,14 +66,6 @@ def _of_neighbors(graph: Neighbors, laid_out: bool, k: int, real: Mask, method: 
         pieces = from_pivots(top, real, count)
         return merged(links(graph, pieces, top.shape[1]), pieces, k)
 
-    def by_layout() -> Data:
-        draws = np.random.default_rng(0).random((k, _RESTARTS, 3), np.float32)
-        fuller = balanced(graph.fuller) if graph.fuller else graph
-        points = layout(fuller, vectors[:, : max(k, 5)], real, method)
-        return best_of_restarts(draws, points, xp.clip(real.sum(), 1, k), real)
-
     rough = each(in_pieces, xp.asarray(counts))
-    if laid_out:
-        rough = xp.vstack([rough, by_layout()])
     partitions = each(lambda labels: polished(graph, labels, k, method.polishing_rounds), rough)
     return Cuts(partitions, partitions[0], values[: k + 1])

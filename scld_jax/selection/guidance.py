@@ -43,20 +43,15 @@ def guided(
     rows: Int[Data, "n"],
     known: Int[Data, "n"],
     k: int,
-    affinity: Float[Data, "clusters classes"] | None = None,
 ) -> Guided:
-    """`rows` is each point's row of the search. Classes with no known point keep a cluster each.
-
-    Clusters are matched to classes by their `affinity`, which by default the regression gives.
-    """
+    """`rows` is each point's row of the search. Classes with no known point keep a cluster each."""
     xp, ones = namespace(source.spectra), np.ones((len(rows), 1), np.float32)
     counts = link_products(rows[:, None], ones, len(found.labels))[1](memberships(known, k))
     targets, told = divide(counts, counts.sum(axis=1, keepdims=True)), counts.any(axis=1)
     regression = _Regression.of(source, found, _within_quota(counts, source.method.sample), k)
 
     clusters, named = memberships(found.labels, k), counts.any(axis=0)
-    if affinity is None:
-        affinity = divide(clusters.T @ regression.fitted(targets), clusters.sum(axis=0)[:, None])
+    affinity = divide(clusters.T @ regression.fitted(targets), clusters.sum(axis=0)[:, None])
     start = clusters @ memberships(matching(affinity), k)
     trusted = targets * ~_is_outvoted(start, targets)[:, None]
     belief = divide((start * trusted).sum(), trusted.sum()) ** _DOUBT

@@ -12,7 +12,6 @@ from scld_jax.support.labels import memberships
 _FAIR_SHARE = 0.7  # of the mean margin; `shortfall` is measured from there
 _FAINT_MARGIN = 0.02
 _RARITY, _FEWEST_BORDERS = 0.3, 0.03  # the second is a share of the adjacent pairs
-_VERY_CLEAR = 1.75  # times `subspace_margin`: between USPS, at 1.5, and all of Yale B, at 1.9
 _TIE = 1e-4
 
 
@@ -36,17 +35,9 @@ def measures(found: Assessed, slots: int, method: Method) -> dict[str, Data]:
 
 
 def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -> Data:
-    """The margin and the balance, and a check against flukes.
-
-    The check is the agreement with any other partitions. On very clear subspaces it is that no
-    cluster falls short, and where positions say something, the coherence. Positions cost some
-    margin, so there the margin counts as a share of the best.
-    """
+    """The margin and the balance; and where positions say something, the coherence."""
     xp, margin, balance = namespace(terms, placed), terms["margin"], terms["balance"]
-    by_others = method.agreement * terms.get("agreement", 0)
-    by_weakest = method.shortfall * terms["shortfall"]
-    check = xp.where(_clarity(margin, method) > _VERY_CLEAR, by_weakest, by_others)
-    plain = margin + method.balance * balance + check
+    plain = margin + method.balance * balance
     if "coherence" not in terms:
         return plain
     relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
@@ -54,11 +45,6 @@ def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -
     coherence = terms["coherence"] - _RARITY * xp.log(1 - terms["coherence"] + _FEWEST_BORDERS)
     by_position = relative + method.coherence * coherence + method.placed_balance * balance
     return xp.where(placed, by_position, plain)
-
-
-def _clarity(margins: Float[Data, "*m"], method: Method) -> Float[Data, ""]:
-    """1, and rising once the best of these mean margins shows true subspaces."""
-    return namespace(margins).maximum(margins.max() / method.subspace_margin, 1)
 
 
 def first_best(scores: Float[Data, "m"]) -> Int[Data, ""]:
@@ -73,8 +59,7 @@ def votes_for(
     """Shares that add up to 1. Near ties are averaged, and a clear lead decides alone."""
     xp, own = namespace(terms), {name: column * voters for name, column in terms.items()}
     scores = xp.where(voters, score(own, method, placed), -np.inf)
-    usual = method.temperature / _clarity(own["margin"], method)
-    temperature = xp.where(placed, method.placed_temperature, usual)
+    temperature = xp.where(placed, method.placed_temperature, method.temperature)
     weights = xp.exp((scores - scores.max()) / temperature).astype(np.float32)
     return weights / weights.sum()
 

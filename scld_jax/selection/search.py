@@ -1,30 +1,24 @@
-"""The label-free method: cut a few graphs, score the cuts, and let them vote.
-
-Where the points lie on true subspaces, one graph stands alone instead.
-"""
+"""The label-free method: cut a few graphs, let the cuts vote, and keep the best result."""
 
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int, PRNGKeyArray
 
 from scld_jax.graph.kinds import BLEND, kind_of
 from scld_jax.graph.positions import informative
 from scld_jax.graph.sparse import Graph
+from scld_jax.selection import refine
 from scld_jax.selection.assessor import Assessor
 from scld_jax.selection.candidates import Candidate
 from scld_jax.selection.cuts import Cuts, count_of_cuts, cuts_of
-from scld_jax.selection.proposals import Proposal, compared, proposal_of
-from scld_jax.selection.score import confidence, first_best, votes_for
+from scld_jax.selection.score import confidence, first_best, score, votes_for
 from scld_jax.selection.source import Source, rows_in
 from scld_jax.selection.vote import agreement, support, vote
 from scld_jax.support.arrays import Data, Scalar
-from scld_jax.support.backend import Map, branch, each, each_case, namespace
+from scld_jax.support.backend import Map, each, each_case, namespace
 from scld_jax.support.labels import memberships, on_all_rows, renumber
-
-_LEAD = 0.01  # by which a blend that wins is shown ahead of the leader
 
 
 class Result(NamedTuple):
@@ -64,7 +58,7 @@ def search(
     blends = candidates[len(tried) :]
     usual = source.rho_at(tuple(candidate.dimensions for candidate in candidates), k)
     rhos = usual if rho is None else rho * (usual / usual[-1])
-    placed, allowed = _use_of_positions(source, tried, blends, k)
+    placed, allowed = _use_of_positions(source, candidates, blends, k)
 
     # Cut each graph in a few ways, and measure each cut.
     cases, centred = zip(*map(_case_of, tried), strict=True)
@@ -76,34 +70,32 @@ def search(
     found = each(assessor.assess, partitions, map_jobs=map_jobs)
     terms = each(lambda pair: assessor.measure(*pair), (partitions, found))
 
-    # The cluster model refines each graph's best cut, and the best of those is the leader.
-    def propose(case: Candidate, graph: Data) -> tuple[Proposal, None]:
-        best = first_best(votes_for(terms, xp.asarray(owners) == graph, method, placed))
-        start = jax.tree.map(lambda part: part[best], found)
-        return proposal_of(assessor, case, partitions[best], start, cuts.finer[graph]), None
+    # A graph's row has its own cuts, and a blend's row those of the graphs that vote.
+    in_blend = [[not g.competes and (b.reach or not g.reach) for g in tried] for b in blends]
+    members = np.vstack([np.eye(len(tried)), *in_blend]).astype(bool)[:, owners]
+    votes = each(lambda own: votes_for(terms, own, method, placed), xp.asarray(members))
 
-    proposals, _ = each_case(propose, cases, xp.arange(len(tried)), map_jobs)
-    table = compared(proposals, allowed, placed, assessor)
-    leader = first_best(table["score"])
+    def propose(case: Candidate, row: tuple[Data, Data]) -> tuple[tuple, None]:
+        own, finer = row
+        cut = vote(partitions, own, k) if case.graph == BLEND else partitions[first_best(own)]
+        labels, measured = _refined(assessor, case, cut, finer)
+        return (labels, measured, xp.any(labels != cut) | case.competes), None
 
-    # Unless the leader stands alone, the neighbour graphs vote: all of them, or the one named.
-    alone = proposals.stands_alone[leader]
-    blended = ~alone & bool(blends)
-    sparse = np.array([kind_of(one.graph).sparse for one in tried])
-    voters = xp.where(blended, (allowed & sparse)[owners], xp.asarray(owners) == leader)
-    alike = agreement(found.labels, voters.astype(np.float32), k)
-    votes = votes_for(terms | {"agreement": alike}, voters, method, placed)
-    labels = branch(
-        alone,
-        lambda: assessor.extended(proposals.labels[leader]),
-        lambda: vote(partitions, votes, k, map_jobs),
-    )
+    finer = cuts.finer[np.minimum(np.arange(len(candidates)), len(tried) - 1)]
+    rows = [one._replace(dimensions=0) for one in candidates]
+    (proposals, table, competes), _ = each_case(propose, rows, (votes, finer), map_jobs)
+    scores = xp.where(allowed, score(table, method, placed), -np.inf)
+    competing = xp.where(competes, scores, -np.inf)
+    order = np.roll(np.arange(len(candidates)), len(blends))  # the blend wins a tie
+    best = xp.asarray(order)[first_best(competing[order])]
+    labels = assessor.extended(proposals[best])
 
     margins = assessor.whole.assess(labels, k, map_jobs).margins
     running = allowed[owners].astype(np.float32)
     trust = confidence(margins, support(labels, partitions, running, k))
-    shares = votes @ memberships(xp.asarray(owners), len(tried))
-    best = xp.where(blended, len(tried) + placed * (len(blends) - 1), leader)
+    shares = votes[best] @ memberships(xp.asarray(owners), len(tried))
+    alike = agreement(proposals, allowed.astype(np.float32), k)
+    leader = xp.argmax(shares)
     return Result(
         renumber(labels, k),
         margins,
@@ -111,26 +103,44 @@ def search(
         best,
         leader,
         rhos,
-        _with_blends(table, shares, len(blends), best),
+        table | {"agreement": alike, "vote": xp.pad(shares, (0, len(blends))), "score": scores},
         shares,
         cuts.eigenvalues[leader],
         graphs,
         partitions,
-        (running / running.sum() + votes) / 2,
+        (running / running.sum() + votes[best]) / 2,
         placed,
     )
 
 
+def _refined(assessor: Assessor, case: Candidate, cut: Data, finer: Data) -> tuple[Data, dict]:
+    xp, (source, k, whole, sampled, sample) = namespace(cut), assessor
+    kind = kind_of("centred" if case.graph == BLEND else case.graph)
+    if source.places and case.reach and kind.reach_acts_on == "densities":
+        average = partial(source.places.nearby.average, reach=case.reach)
+        cut = refine.among_neighbors(whole, cut, k, average)
+    labels, found = cut, assessor.assess(cut)
+    if kind.refined and not case.reach and case.may_refine:
+        start = found
+        if not kind.sparse:
+            found = refine.dissolve(sampled, found, finer[sample], k, source.method)
+        found = refine.reassign(sampled, found, k, source.method)
+        kept = xp.all(found.labels == start.labels)
+        labels = xp.where(kept, cut, on_all_rows(sample, len(cut), found.labels))
+    return labels, assessor.measure(labels, found)
+
+
 def _use_of_positions(
-    source: Source, tried: tuple[Candidate, ...], blends: tuple[Candidate, ...], k: int
-) -> tuple[Bool[Data, ""], Bool[Data, "graphs"]]:
-    """Whether the positions count, and which graphs are then in the running."""
-    xp, reaches = namespace(source.spectra), np.array([candidate.reach for candidate in tried])
+    source: Source, candidates: tuple[Candidate, ...], blends: tuple[Candidate, ...], k: int
+) -> tuple[Bool[Data, ""], Bool[Data, "candidates"]]:
+    """Whether the positions count, and which candidates are then in the running."""
+    xp, reaches = namespace(source.spectra), np.array([one.reach for one in candidates])
     placed = xp.asarray(bool(blends and blends[0].reach))  # the user has fixed the reach
-    if source.places and (reaches.any() or len(tried) == 1):  # a lone one repeats such a search
+    if source.places and (reaches.any() or len(candidates) == 1):
         rows = xp.hstack(source.model_rows(k))
         placed = xp.asarray(placed | informative(source.places, rows, source.method.significance))
-    return placed, placed | (reaches == reaches.min())
+    spare = np.array([one in blends[:-1] for one in candidates])
+    return placed, xp.where(placed, ~spare, reaches == reaches.min())
 
 
 def _case_of(candidate: Candidate) -> tuple[Candidate, bool]:
@@ -157,12 +167,3 @@ def _cut(
     partitions, finer, values = cuts_of(key, matrix, case, k, real[members], method)
     ways, on_all = np.arange(most_cuts) % len(partitions), partial(on_all_rows, members, len(real))
     return Cuts(on_all(partitions[ways]), on_all(finer), values), matrix
-
-
-def _with_blends(table: dict[str, Data], shares: Data, count: int, best: Data) -> dict[str, Data]:
-    """A row for each blend. The one that won has its voters' mean measures, and the top score."""
-    xp = namespace(table)
-    won = xp.arange(count) + len(shares) == best
-    means = {name: shares @ xp.where(shares > 0, column, 0) for name, column in table.items()}
-    row = means | {"score": xp.where(won, table["score"].max() + _LEAD, -np.inf)}
-    return {name: xp.append(table[name], xp.broadcast_to(row[name], count)) for name in table}

@@ -50,7 +50,7 @@ def by_margin(source: Source, k: int, map_jobs: Map = map) -> Float[Data, "views
     The first is the points as given, and another must be clearly ahead of it.
     """
     xp, method = namespace(source.spectra), source.method
-    quick = dataclasses.replace(method, centred_dimensions=(1,), pieces=(1.5,), layout_rounds=0)
+    quick = dataclasses.replace(method, centred_dimensions=(1,), pieces=(1.5,))
     # The cluster model, but not the graph, gets twice its width: the views differ in the detail.
     quick = dataclasses.replace(quick, typical_count=2 * k, width=-(-method.width // 2))
 
