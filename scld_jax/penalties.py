@@ -1,4 +1,7 @@
-"""Penalties on Z. Each is a plain function of one singular value, and so is one of your own.
+"""Penalties on Z, each a plain function f of one singular value. You can write your own.
+
+Σ f(σᵢ(Z)) takes the place of log det(I + ZᵀZ) in the paper's equation (6). Its Theorem 2 reduces
+the update of Z to a scalar problem in f, equation (13).
 
 A penalty must be finite and must not decrease from s = 0 upwards. It may be non-convex.
 """
@@ -14,7 +17,7 @@ __all__ = ["arctan", "logdet", "nuclear", "ridge", "schatten"]
 
 
 def logdet(s: ArrayLike) -> Array:
-    """The paper's penalty, and the default.
+    """The paper's penalty, from equation (6), and the default.
 
     Args:
         s: A singular value of Z.
@@ -77,5 +80,6 @@ class schatten:
     p: ArrayLike
 
     def __call__(self, s: ArrayLike) -> Array:
-        positive = jnp.greater(s, 0)  # the gradient in p has a logarithm, which 0 would spoil
+        # The gradient in p has a factor log s, which is infinite at s = 0.
+        positive = jnp.greater(s, 0)
         return jnp.where(positive, jnp.where(positive, s, 1) ** self.p, 0)

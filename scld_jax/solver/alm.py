@@ -1,5 +1,8 @@
 """Algorithm 1: the augmented Lagrangian loop for min Σ f(σᵢ(Z)) + ρ‖X − ZᵀX‖².
 
+With f(σ) = log(1 + σ²) that is equation (6). Equation (7) splits it with the constraint Z = W, and
+the loop updates W, Z and Y in turn on the augmented Lagrangian, equation (8).
+
 The three steps take either (n, n) matrices or vectors of eigenvalues. From Z = I and Y = 0 every
 iterate shares the Gram matrix's eigenvectors, so the loop needs only the eigenvalues.
 """
@@ -19,11 +22,12 @@ from scld_jax.support.loop import iterate, unless_stalled
 
 Iterate = Float[Array, "n n"] | Float[Array, "n"]
 
-_STATIONARY = 3e-3  # a relative distance from a stationary point that still counts as none
+# Z counts as stationary if one more W step moves it by at most this fraction of its norm.
+_STATIONARY = 3e-3
 
 
 class Schedule(NamedTuple):
-    """The loop's settings, with the paper's values."""
+    """β₀, γ and the stopping tolerance of Algorithm 1. The defaults are from Section 5.2."""
 
     beta0: Scalar = 0.3
     gamma: Scalar = 1.1
@@ -31,23 +35,29 @@ class Schedule(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """The inputs of Algorithm 1. `gram` is G = XXᵀ, as a matrix or as its eigenvalues."""
+
     gram: Iterate
     rho: Array
     penalty: Penalty
     counts: Array | int = 1  # how many times each eigenvalue occurs
 
     def norm(self, x: Iterate) -> Array:
+        """Return the Frobenius norm of the matrix that `x` stands for."""
         return jnp.sqrt(jnp.sum(self.counts * x * x))
 
-    def relative(self, x: Iterate, z: Iterate) -> Array:
+    def relative_norm(self, x: Iterate, z: Iterate) -> Array:
+        """Return ‖x‖ / ‖z‖."""
         return self.norm(x) / jnp.maximum(self.norm(z), jnp.finfo(z.dtype).eps)
 
 
 class State(NamedTuple):
+    """The variables that Algorithm 1 carries from one iteration to the next."""
+
     z: Iterate
     y: Iterate
     beta: Array
-    notes: Any  # whatever `observe` keeps
+    record: Any  # what `observe` last returned
 
 
 def run(
@@ -56,9 +66,13 @@ def run(
     schedule: Schedule,
     max_iter: int,
     observe: Callable[[State, Iterate, Iterate, Iterate], Any] = lambda *_: None,
-    notes: Any = None,
+    record: Any = None,
 ) -> tuple[State, Array, Array]:
-    """The last state, the number of iterations and the status."""
+    """Run Algorithm 1 from `z0`. Return the last state, the number of iterations and a `Status`.
+
+    After each iteration, `observe(old state, W, Z, Y)` gives the new state's `record`. The argument
+    `record` is its first value.
+    """
     gram, rho, penalty, _ = problem
     beta0, gamma = (jnp.asarray(value, gram.dtype) for value in schedule[:2])
 
@@ -66,21 +80,25 @@ def run(
         w = w_step(gram, old.z, old.y, rho, old.beta)
         z = _z_step(penalty, w, old.y, old.beta)
         y = y_step(old.y, z, w, old.beta)
-        change = problem.relative(z - old.z, old.z)
-        if not penalty.is_logdet:  # a threshold can hold Z still while Y builds up
+        change = problem.relative_norm(z - old.z, old.z)
+        # A penalty that thresholds can hold Z still while Y grows, so also require Z ≈ W.
+        if not penalty.is_logdet:
             change = jnp.maximum(change, problem.norm(z - w) / jnp.maximum(problem.norm(z), 1))
         return State(z, y, gamma * old.beta, observe(old, w, z, y)), change
 
-    start = State(z0, jnp.zeros_like(z0), beta0, notes)
+    start = State(z0, jnp.zeros_like(z0), beta0, record)
     last, n_iter, status = iterate(step, start, tol=schedule.tol, max_iter=max_iter)
-    # A large β freezes Z anywhere. At a stationary point, a W step with a small β stays put too.
-    drift = problem.norm(w_step(gram, last.z, last.y, rho, 2) - last.z)
+    # A large β stops Z from moving even far from a stationary point (Theorem 3 assumes that this
+    # does not happen). So test with a small β: at a stationary point the W step returns Z.
+    movement = problem.norm(w_step(gram, last.z, last.y, rho, 2) - last.z)
     allowed = jnp.maximum(_STATIONARY, 10 * schedule.tol) * jnp.maximum(problem.norm(last.z), 0.1)
-    return last, n_iter, unless_stalled(status, drift > allowed)
+    return last, n_iter, unless_stalled(status, movement > allowed)
 
 
 def w_step(gram: Iterate, z: Iterate, y: Iterate, rho: Scalar, beta: Scalar) -> Iterate:
-    """Algorithm 1's first step. All its arrays are (n, n) matrices, or all are eigenvalues.
+    """Update W: step 1 of Algorithm 1, equation (10).
+
+    The arrays are either all (n, n) matrices or all vectors of eigenvalues.
 
     Args:
         gram: G = XXᵀ.
@@ -102,7 +120,9 @@ def w_step(gram: Iterate, z: Iterate, y: Iterate, rho: Scalar, beta: Scalar) -> 
 def z_step(
     w: Iterate, y: Iterate, beta: Scalar, *, penalty: Function = penalties.logdet
 ) -> Iterate:
-    """Algorithm 1's second step: the prox of each singular value.
+    """Update Z: step 2 of Algorithm 1, equation (11).
+
+    By Theorem 2, this applies `prox`, equation (13), to each singular value of W − Y/β.
 
     Args:
         w: The new W, as a matrix or as eigenvalues.
@@ -127,6 +147,7 @@ def _z_step(penalty: Penalty, w: Iterate, y: Iterate, beta: Scalar) -> Iterate:
 
 @jax.custom_jvp
 def _matrix_prox(penalty: Penalty, A: Float[Array, "n n"], beta: Array) -> Float[Array, "n n"]:
+    """Return the minimiser of equation (12): U g(Σ) Vᵀ, where A = UΣVᵀ and g is the scalar prox."""
     left, values, right = jnp.linalg.svd(A, full_matrices=False)
     return (left * minimiser(penalty, values, beta)[None, :]) @ right
 
@@ -144,6 +165,7 @@ def _matrix_prox_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     dg = jax.jvp(lambda f, beta: minimiser(f, s, beta), (penalty, beta), (d_penalty, d_beta))[1]
 
     def quotients(sign: int) -> Float[Array, "n n"]:
+        """Return (gᵢ ± gⱼ) / (σᵢ ± σⱼ), or its limit where the denominator is near zero."""
         rise, gap = g[:, None] + sign * g[None, :], s[:, None] + sign * s[None, :]
         close = jnp.abs(gap) <= jnp.finfo(s.dtype).eps ** (1 / 3) * (s[:, None] + s[None, :])
         limit = (slope[:, None] + slope[None, :]) / 2
@@ -155,7 +177,7 @@ def _matrix_prox_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 
 def y_step(y: Iterate, z: Iterate, w: Iterate, beta: Scalar) -> Iterate:
-    """Algorithm 1's third step.
+    """Update the multiplier Y: step 3 of Algorithm 1, equation (24).
 
     Args:
         y: The multiplier Y, as a matrix or as eigenvalues.

@@ -1,4 +1,4 @@
-"""The limit of Algorithm 1, in closed form, and its derivative."""
+"""The global minimum of equation (6) in closed form, and its derivative."""
 
 from functools import partial
 
@@ -27,7 +27,9 @@ def solve_exact(
     penalty: Function = penalties.logdet,
     kernel: Kernel = "linear",
 ) -> Solution:
-    """The minimum that `solve` approaches: Z = V diag(z) Vᵀ, z = argmin f(z) + ρλ(1 − z)².
+    """Find the minimum of equation (6) directly, without the loop of `solve`.
+
+    With XXᵀ = V diag(λ) Vᵀ, the minimum is Z = V diag(z) Vᵀ, where zᵢ = argmin f(z) + ρλᵢ(1 − z)².
 
     `jax.grad` works through `.matrix()` and `angular_affinity`, at any rank: in X, in ρ, and in
     the values that the penalty or the kernel closes over.
@@ -40,8 +42,8 @@ def solve_exact(
         kernel: As in `solve`.
 
     Returns:
-        Z in factored form. At repeated eigenvalues, the tangents of `.left` and `.values` mean
-        something only together, as Z's.
+        Z in factored form. At repeated eigenvalues, the tangents of `.left` and `.values` have no
+        separate meaning, but together they give the right tangent of Z.
 
     Examples:
         >>> solve_exact(jnp.eye(2), 0.8).values.round(4).tolist() == jnp.full(2, 0.5).tolist()
@@ -66,27 +68,29 @@ def _solve_exact(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _factors(is_gram: bool, X: Array, rho: Float[Array, ""], penalty: Penalty) -> Factors:
+    """Return Z's eigenvectors and eigenvalues. With `is_gram`, X is the Gram matrix."""
     spectrum = factor(X, None, is_gram)
     return spectrum.vectors, exact_gains(penalty, spectrum.values, rho)
 
 
 @_factors.defjvp
 def _factors_jvp(is_gram: bool, primals: tuple, tangents: tuple) -> tuple[Factors, Factors]:
-    """The eigenpairs' own tangents, where their eigenvalues are apart.
+    """Differentiate Z's eigenvectors and eigenvalues, even where eigenvalues of G repeat.
 
-    An eigenvector has no derivative at a repeated eigenvalue, but Z has: in the basis V it is
-    z′(λ) VᵀdG V there (Daleckii and Krein). Such pairs get tangents that add up to that.
+    Distinct eigenvalues get the usual tangents. An eigenvector has no derivative at a repeated
+    eigenvalue, but Z has one: in the basis V it is z′(λ) VᵀdG V there (Daleckii and Krein). Such
+    pairs get tangents that add up to that.
     """
     (X, rho, penalty), (dX, drho, dpenalty) = primals, tangents
     V, values, _, _ = factor(X, None, is_gram)
-    pushed = (dX + dX.T) @ V / 2 if is_gram else dX @ (X.T @ V) + X @ (dX.T @ V)  # dG V
-    inside = V.T @ pushed
-    z, dz = jax.jvp(exact_gains, (penalty, values, rho), (dpenalty, jnp.diagonal(inside), drho))
+    dG_V = (dX + dX.T) @ V / 2 if is_gram else dX @ (X.T @ V) + X @ (dX.T @ V)
+    in_basis = V.T @ dG_V
+    z, dz = jax.jvp(exact_gains, (penalty, values, rho), (dpenalty, jnp.diagonal(in_basis), drho))
     slopes = jax.jvp(lambda v: exact_gains(penalty, v, rho), (values,), (jnp.ones_like(values),))[1]
 
     gaps = values[None, :] - values[:, None]
     close = jnp.abs(gaps) <= jnp.finfo(X.dtype).eps ** (1 / 3) * (values[None, :] + values[:, None])
-    shared = divide((slopes[:, None] + slopes[None, :]) / 2, z[:, None] + z[None, :])
-    turns = with_diagonal(jnp.where(close, shared, divide(1, gaps)), 0)
-    outside = divide(pushed - V @ inside, values[None, :])  # towards G's null space
-    return (V, z), (V @ (turns * inside) + outside, dz)
+    repeated = divide((slopes[:, None] + slopes[None, :]) / 2, z[:, None] + z[None, :])
+    mixing = with_diagonal(jnp.where(close, repeated, divide(1, gaps)), 0)
+    in_null_space = divide(dG_V - V @ in_basis, values[None, :])
+    return (V, z), (V @ (mixing * in_basis) + in_null_space, dz)

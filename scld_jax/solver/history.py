@@ -11,7 +11,7 @@ from scld_jax.solver.solution import History
 def run_recorded(
     problem: Problem, z0: Iterate, schedule: Schedule, max_iter: int
 ) -> tuple[State, Array, Array]:
-    """`alm.run`, with a `History` in the last state's notes."""
+    """Run Algorithm 1 as `alm.run` does, and put a `History` in the last state's `record`."""
     gram, rho, penalty, counts = problem
 
     def observe(old: State, w: Iterate, z: Iterate, y: Iterate) -> tuple[History, Array]:
@@ -19,15 +19,19 @@ def run_recorded(
             value = jnp.sum(counts * (penalty(jnp.abs(z)) + rho * gram * (1 - z) ** 2))
             y_norm = jnp.max(jnp.where(counts > 0, jnp.abs(y), 0))
         else:
-            rest = jnp.eye(len(z), dtype=z.dtype) - z
-            value = jnp.sum(penalty(jnp.linalg.svdvals(z))) + rho * jnp.sum(rest * (gram @ rest))
+            complement = jnp.eye(len(z), dtype=z.dtype) - z
+            value = jnp.sum(penalty(jnp.linalg.svdvals(z))) + rho * jnp.sum(
+                complement * (gram @ complement)
+            )
             y_norm = jnp.linalg.norm(y, 2)
-        moved, (past, iteration) = z - old.z, old.notes
+        moved, (past, iteration) = z - old.z, old.record
         residuals = problem.norm(z - w), old.beta * problem.norm(moved)
-        now = History(value, *residuals, problem.relative(moved, old.z), y_norm)
-        ahead = jnp.arange(max_iter) >= iteration
-        return jax.tree.map(lambda new, kept: jnp.where(ahead, new, kept), now, past), iteration + 1
+        now = History(value, *residuals, problem.relative_norm(moved, old.z), y_norm)
+        from_now_on = jnp.arange(max_iter) >= iteration
+        return jax.tree.map(
+            lambda new, kept: jnp.where(from_now_on, new, kept), now, past
+        ), iteration + 1
 
     blank = History(*jnp.zeros((len(History._fields), max_iter), gram.dtype))
     last, n_iter, status = run(problem, z0, schedule, max_iter, observe, (blank, jnp.int32(0)))
-    return last._replace(notes=last.notes[0]), n_iter, status
+    return last._replace(record=last.record[0]), n_iter, status

@@ -1,4 +1,4 @@
-"""Kernels: other inner products between the points."""
+"""Kernels, which replace the inner products XXᵀ between the points."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,8 +13,8 @@ from scld_jax.support.backend import keep_rows, namespace
 Kernel = str | Callable[[Any, Any], Any]
 
 NAMES = ("linear", "rbf", "precomputed")
-_RBF_REACH = 0.25  # the kernel falls to 1/e at this share of the mean squared distance
-_CHUNK = 64  # rows whose kernel matrix is made for the sake of its diagonal
+_RBF_REACH = 0.25  # the kernel falls to 1/e at this fraction of the mean squared distance
+_CHUNK = 64  # rows that `diagonal` passes to the kernel at a time
 
 
 def check_name(kernel: Kernel) -> None:
@@ -26,7 +26,10 @@ def check_name(kernel: Kernel) -> None:
 
 
 def rbf(A: Float[Data, "m d"], B: Float[Data, "n d"], mask: Mask | None = None) -> Data:
-    """exp(−‖a − b‖²/w), where w follows from the spread of B's real rows, so units drop out."""
+    """Return exp(−‖a − b‖²/w) for each row a of A and each row b of B.
+
+    The width w is proportional to the variance of B's unmasked rows, so the units do not matter.
+    """
     xp = namespace(A, B)
     count = len(B) if mask is None else xp.sum(mask).astype(B.dtype)
     centre = keep_rows(B, mask).sum(axis=0, keepdims=True) / count
@@ -39,7 +42,7 @@ def rbf(A: Float[Data, "m d"], B: Float[Data, "n d"], mask: Mask | None = None) 
 
 
 def between(kernel: Kernel, A: Data, B: Data, mask: Mask | None = None) -> Float[Data, "m n"]:
-    """The inner products of A's rows with B's, for "rbf" or a function."""
+    """Return the inner products of A's rows with B's. `kernel` is "rbf" or a function."""
     if not callable(kernel):
         return rbf(A, B, mask)
     products = kernel(A, B)
@@ -52,13 +55,13 @@ def between(kernel: Kernel, A: Data, B: Data, mask: Mask | None = None) -> Float
 
 
 def diagonal(kernel: Kernel, X: Any) -> Float[np.ndarray, "n"]:
-    """Each row's inner product with itself."""
+    """Return each row's inner product with itself under the kernel."""
     parts = (X[start : start + _CHUNK] for start in range(0, X.shape[0], _CHUNK))
     return np.concatenate([between(kernel, part, part).diagonal() for part in parts])
 
 
 def gram_or_points(X: Data, kernel: Kernel, mask: Mask | None) -> tuple[Data, bool]:
-    """The kernel's Gram matrix and True; for the linear kernel, which needs none, X and False."""
+    """Return (the Gram matrix, True), or (X, False) for the linear kernel, which needs none."""
     check_name(kernel)
     if kernel == "linear":
         return X, False

@@ -11,7 +11,7 @@ from scld_jax.support.arrays import Data, Scalar, as_float
 
 
 def logdet(Z: Float[Data, "rows columns"]) -> Float[Array, ""]:
-    """The LogDet surrogate of a matrix's rank.
+    """The LogDet surrogate of a matrix's rank, which is the first term of equation (6).
 
     Args:
         Z: Any matrix.
@@ -34,7 +34,7 @@ def objective(
     penalty: Function = penalties.logdet,
     kernel: Kernel = "linear",
 ) -> Float[Array, ""]:
-    """What `solve` minimises.
+    """The value of equation (6), which `solve` minimises.
 
     Args:
         Z: A representation, (n, n).
@@ -51,6 +51,6 @@ def objective(
     checks.above(0, rho=rho)
     X, is_gram = gram_or_points(X, kernel, None)
     Z, X = as_float(Z), as_float(X)
-    rest = X - Z.T @ X
-    misfit = jnp.trace(rest - rest @ Z) if is_gram else jnp.sum(rest**2)
+    residual = X - Z.T @ X
+    misfit = jnp.trace(residual - residual @ Z) if is_gram else jnp.sum(residual**2)
     return jnp.sum(bind(penalty)(jnp.linalg.svdvals(Z))) + jnp.asarray(rho, X.dtype) * misfit

@@ -18,7 +18,10 @@ Function = Callable[[Any], Any]
 
 @dataclasses.dataclass(frozen=True)
 class _Program:
-    """Compared by content: a fresh lambda compiles nothing new, and a changed one is noticed."""
+    """A traced penalty, which compares equal to another with the same text and constants.
+
+    So a new lambda with the same body is not compiled again, while a changed one is.
+    """
 
     text: str
     values: tuple[bytes, ...]
@@ -28,7 +31,11 @@ class _Program:
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Penalty:
-    """The default is LogDet, which has no program because its prox is written out."""
+    """A penalty f that can be passed through `jit`. `bind` makes one from a function.
+
+    `parameters` are the values that f closes over, and `program` computes f and f′ from them. The
+    default is LogDet, which needs no program because `logdet_prox` is written for it.
+    """
 
     parameters: tuple[Any, ...] = ()
     program: _Program | None = dataclasses.field(default=None, metadata={"static": True})
@@ -52,10 +59,12 @@ class Penalty:
 
 
 def _with_slope(function: Function, s: Array) -> tuple[Array, Array]:
+    """Return an elementwise function's values at `s`, and its derivatives there."""
     return jax.jvp(lambda s: jnp.asarray(function(s), s.dtype), (s,), (jnp.ones_like(s),))
 
 
 def bind(penalty: Function) -> Penalty:
+    """Trace a function of one singular value, and return it as a `Penalty`."""
     if penalty is penalties.logdet:
         return Penalty()
     advice = "a function of one singular value, such as scld_jax.penalties.nuclear"
@@ -63,8 +72,8 @@ def bind(penalty: Function) -> Penalty:
         raise TypeError(f"penalty must be {advice} or schatten(0.5); got {penalty!r}.")
     s = jax.ShapeDtypeStruct((), jax.dtypes.canonicalize_dtype(float))
     try:
-        # The slope is traced now, so that a custom derivative's values are seen too. A fresh
-        # function each time, or JAX would reuse a trace from before a global changed.
+        # Tracing the slope too captures the values that a custom derivative closes over. `partial`
+        # makes a new function each time, or JAX would reuse a trace from before a global changed.
         traced = jax.make_jaxpr(partial(_with_slope, penalty))(s)
     except (TypeError, ValueError) as error:
         raise TypeError(
@@ -80,12 +89,12 @@ def bind(penalty: Function) -> Penalty:
 
 
 def _body(program: Any) -> Any:
-    """JAX 0.10 wraps a jaxpr to attach its constants. In later releases the two are one object."""
+    """Return the bare jaxpr. JAX 0.10 wraps it to attach constants; later releases do not."""
     return getattr(program, "jaxpr", program)
 
 
 def _hidden_values(part: Any) -> Iterator[bytes]:
-    """The arrays that a printed program leaves out, such as those an inner `jit` closes over."""
+    """Yield the bytes of the constants that a printed jaxpr omits, such as an inner `jit`'s."""
     if isinstance(body := _body(part), Jaxpr):
         yield from (np.asarray(value).tobytes() for value in getattr(part, "consts", ()))
         yield from _hidden_values(body.outvars)

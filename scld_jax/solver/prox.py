@@ -1,4 +1,4 @@
-"""The scalar prox of any penalty: its global minimum, and that minimum's derivative."""
+"""The scalar prox of any penalty, equation (13): its global minimiser and that one's derivative."""
 
 import jax
 import jax.numpy as jnp
@@ -11,18 +11,18 @@ from scld_jax.solver.logdet import logdet_prox
 from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.support.arrays import as_float, spoiled_unless
 
-# Shares of the target at which the cost is first looked at; finer where gains can be tiny.
+# The cost is first evaluated at these fractions of a. They are denser near 0, for tiny gains.
 _GRID = np.concatenate(
     [[0], np.geomspace(1e-14, 1 / 96, 32, endpoint=False), np.arange(1, 97) / 96]
 )
-_VALLEYS = 3  # the lowest of the grid's local minima, each of which is refined
+_REFINED_MINIMA = 3  # this many of the grid's lowest local minima are refined
 _BISECTIONS = 56
 
 
 def prox(
     a: ArrayLike, beta: ArrayLike, *, penalty: Function = penalties.logdet
 ) -> Float[Array, "..."]:
-    """The global minimiser of f(|z|) + β/2 (z − a)², elementwise.
+    """The global minimiser of f(|z|) + β/2 (z − a)², elementwise. This is equation (13).
 
     Args:
         a: The targets.
@@ -40,10 +40,11 @@ def prox(
 
 
 def minimiser(penalty: Penalty, a: Float[Array, "..."], beta: ArrayLike) -> Float[Array, "..."]:
+    """Return `prox(a, beta)` for a penalty that `bind` has already traced."""
     a, beta = jnp.broadcast_arrays(a, jnp.asarray(beta, a.dtype))
     if penalty.is_logdet:
         return logdet_prox(a, beta)
-    # The sign would give zero a slope of zero, so the slope there is read off just above it.
+    # At a = 0, sign(a) · z would have a derivative of 0, so the slope is taken just above 0.
     size = jnp.where(a == 0, jnp.finfo(a.dtype).eps, jnp.abs(a))
     z = _search(penalty, size.ravel(), beta.ravel()).reshape(a.shape)
     return jnp.where(a == 0, a * jax.lax.stop_gradient(z / size), jnp.sign(a) * z)
@@ -52,7 +53,11 @@ def minimiser(penalty: Penalty, a: Float[Array, "..."], beta: ArrayLike) -> Floa
 @jax.custom_jvp
 @jax.jit
 def _search(penalty: Penalty, a: Float[Array, "m"], beta: Float[Array, "m"]) -> Float[Array, "m"]:
-    """Find the valleys on a grid over [0, a], and bisect each on the sign of the slope."""
+    """Return the prox of each a > 0, or NaN where the penalty is not finite or decreases.
+
+    It brackets the cost's local minima on a grid over [0, a], bisects the lowest few on the sign of
+    the cost's slope, and keeps the best.
+    """
     a, beta = a[:, None], beta[:, None]
     grid = a * jnp.asarray(_GRID, a.dtype)[None, :]
     # Slopes, unlike costs, do not cancel when β is large or z is tiny.
@@ -60,7 +65,7 @@ def _search(penalty: Penalty, a: Float[Array, "m"], beta: Float[Array, "m"]) -> 
     values = penalty(grid)
     costs = values + beta / 2 * (grid - a) ** 2
     depth = jnp.where(rising[:, 1:] & ~rising[:, :-1], -costs[:, 1:], -jnp.inf)
-    depths, cells = jax.lax.top_k(depth, _VALLEYS)
+    depths, cells = jax.lax.top_k(depth, _REFINED_MINIMA)
 
     def bisect(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] + ends[1]) / 2
@@ -75,14 +80,17 @@ def _search(penalty: Penalty, a: Float[Array, "m"], beta: Float[Array, "m"]) -> 
     slack = 100 * jnp.finfo(a.dtype).eps * size
     valid = jnp.all(jnp.isfinite(values), axis=1) & jnp.all(jnp.diff(values) >= -slack, axis=1)
     z = jnp.take_along_axis(found, cost.argmin(axis=1)[:, None], axis=1)
-    # A penalty may jump at zero, as the rank does, which no slope shows.
-    above_zero = penalty(z) - values[:, :1] + beta / 2 * z * (z - 2 * a)
-    return spoiled_unless(valid, jnp.where(above_zero > slack[:, :1], 0, z)[:, 0])
+    # The slopes miss a jump at zero, such as the rank has, so also compare with the cost at z = 0.
+    excess_over_zero = penalty(z) - values[:, :1] + beta / 2 * z * (z - 2 * a)
+    return spoiled_unless(valid, jnp.where(excess_over_zero > slack[:, :1], 0, z)[:, 0])
 
 
 @_search.defjvp
 def _search_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    """Differentiate what holds the minimiser in place: a zero slope, a corner of f, or zero."""
+    """Differentiate the minimiser implicitly, through the condition that it satisfies.
+
+    Either the cost's slope is zero there, or it sits at a corner of f, or it is 0 and stays 0.
+    """
     found = _search(*primals)
     z = jnp.where(found == 0, 1, found)
     step = jax.lax.stop_gradient(z) * jnp.finfo(z.dtype).eps ** 0.75
@@ -94,5 +102,5 @@ def _search_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         pieces = penalty(z + step) - penalty(z - step)  # f's two pieces meet at a corner
         return jnp.where(corner, pieces, penalty.slope(z) + beta * (z - a))
 
-    stiffness = jnp.where(found == 0, jnp.inf, jnp.where(corner, jump, curvature))
-    return found, -jax.jvp(condition, primals, tangents)[1] / stiffness
+    condition_slope = jnp.where(found == 0, jnp.inf, jnp.where(corner, jump, curvature))
+    return found, -jax.jvp(condition, primals, tangents)[1] / condition_slope

@@ -2,9 +2,11 @@
 
     min  log det(I + ZᵀZ) + ρ‖A − ZᵀA‖² + λ‖X − A‖
 
-For a given A the best Z is `solve_exact`'s. What is left is concave in AᵀA, so its tangent,
-ρ tr(AQAᵀ) with Q = (I − Z)² moved to the feature side, bounds it from above. Each round
-renews the bound and lowers it by proximal gradient steps, in which the rows do not interact.
+This is equation (6) for A, plus a penalty on the errors. It is solved by majorisation-minimisation.
+For a given A, `solve_exact` gives the best Z. At that Z the first two terms are a concave function
+of AᵀA, so their tangent ρ tr(AQAᵀ) bounds them from above, up to a constant. Q is (d, d), with the
+eigenvectors of AᵀA and the eigenvalues (1 − gain)². Each round recomputes Q and lowers the bound by
+proximal gradient steps, in which the rows do not interact.
 """
 
 from collections.abc import Callable
@@ -30,10 +32,10 @@ from scld_jax.support.process import standard_promotion
 Corruption = Literal["entries", "points"] | None
 
 _FIRST_LOAD = 0.3  # ρ times the largest eigenvalue, in the first round
-_GROWTH = 1.5  # of ρ, once a round moves the points by less than _SETTLED/√ρ
+_GROWTH = 1.5  # ρ grows by this factor once a round moves the points by at most _SETTLED/√ρ
 _SETTLED = 0.1
-_MOST_CORRECTED = 0.7
-_STEPS = 20  # per round
+_MOST_CORRECTED = 0.7  # ρ stops growing once a larger fraction of the entries counts as errors
+_STEPS = 20  # proximal gradient steps per round
 
 
 class RobustSolution(NamedTuple):
@@ -53,8 +55,10 @@ class RobustSolution(NamedTuple):
 
 
 class Cleaning(NamedTuple):
+    """What `clean` returns: the clean points A, and how its loop ended."""
+
     points: Float[Data, "n d"]
-    rho: Float[Data, ""]  # as far as it rose
+    rho: Float[Data, ""]  # the last ρ, which may be below the one asked for
     n_iter: Int[Data, ""]
     status: Int[Data, ""]
 
@@ -71,7 +75,7 @@ def solve_robust(
     max_iter: int = 500,
     mask: Mask | None = None,
 ) -> RobustSolution:
-    """Clean the rows of X (n, d) and represent them.
+    """Correct and complete the rows of X, and find Z for the cleaned points.
 
     It takes no `penalty` or `kernel`: its thresholds are derived for LogDet, and it corrects the
     features themselves.
@@ -79,7 +83,7 @@ def solve_robust(
     Args:
         X: The points, (n, d), with NaN where an entry is missing.
         rho: ρ > 0. Where it would count over 70% of the entries as errors, the cleaning uses a
-            lower one. 1/√ρ is the size of the faintest direction that Z keeps.
+            lower one. 1/√ρ is the size of the weakest direction that Z keeps.
         corruption: "entries" (an ℓ1 penalty on E), "points" (ℓ2,1), or None to trust all that is
             observed.
         sensitivity: λ follows from ρ and the shape; a higher value lowers it, and corrects more.
@@ -133,10 +137,10 @@ def _solve_robust(
 
 
 def threshold_share(corruption: Corruption, n: Scalar, d: Scalar) -> Scalar:
-    """λ / (2√ρ): the residual that counts as an error, as a share of 1/√ρ.
+    """Return λ / (2√ρ): the size from which a residual counts as an error, in units of 1/√ρ.
 
-    A direction stays out of Z until it is pulled harder than about 0.3/√ρ, and residuals cut to
-    a size τ pull with at most τ(√n + √d), the norm of a random matrix.
+    Z leaves out a direction whose singular value is below about 0.3/√ρ. Residuals clipped to a size
+    τ form a random matrix of norm at most τ(√n + √d), so τ is set to keep that norm below 0.3/√ρ.
     """
     return (0.2 * d**0.5 if corruption == "points" else 0.29) / (n**0.5 + d**0.5)
 
@@ -152,9 +156,12 @@ def clean(
     learned: Spectrum | None = None,
     resume: Cleaning | None = None,
 ) -> Cleaning:
-    """Find A, raising ρ round by round so that strong directions settle before weak ones.
+    """Return the clean points A, with the ρ that was reached, the number of rounds and a `Status`.
 
-    With `learned`, the spectrum of an earlier Aᵀ, the bounds come from that instead of from X.
+    ρ starts small and grows towards `rho`, so that strong directions settle before weak ones.
+    `gains(λ, ρ)` gives Z's eigenvalues, and `share` is a `threshold_share`. With `learned`, the
+    spectrum of an earlier Aᵀ, Q comes from that and not from the current A. With `resume`, the loop
+    continues from an earlier result.
     """
     xp = namespace(X)
     rho, share = xp.asarray(rho, X.dtype), xp.asarray(share, X.dtype)
@@ -164,19 +171,21 @@ def clean(
         return spectrum_of(A.T) if learned is None else learned
 
     def one_round(state: tuple[Data, Data]) -> tuple[tuple[Data, Data], Data]:
-        A, now = state
+        A, current_rho = state
         axes, squares, _, finite = spectrum(A)
-        axes = axes * xp.sqrt(1 - (1 - gains(squares, now)) ** 2)[None, :]
-        lowered = _lower(axes, share / xp.sqrt(now), X, A, corruption)
-        can_rise = now < rho
-        if learned is None:  # where most entries count as errors, the threshold is in the noise
-            corrected = xp.sum((filled != 0) & (lowered != filled))
+        axes = axes * xp.sqrt(1 - (1 - gains(squares, current_rho)) ** 2)[None, :]
+        updated = _minimise_bound(axes, share / xp.sqrt(current_rho), X, A, corruption)
+        can_rise = current_rho < rho
+        # If most entries count as errors, the threshold is below the noise, so ρ stops growing.
+        if learned is None:
+            corrected = xp.sum((filled != 0) & (updated != filled))
             can_rise &= corrected <= _MOST_CORRECTED * xp.sum(filled != 0).astype(X.dtype)
-        moved, faintest = xp.linalg.norm(lowered - A), 1 / xp.sqrt(now)
-        # A step moves an entry by at most the threshold, so rising early would strand the errors.
-        rises = can_rise & (moved <= _SETTLED * faintest)
-        state = lowered, xp.where(rises, xp.minimum(_GROWTH * now, rho), now)
-        residual = moved / reachable(tol * faintest, xp.linalg.norm(A))
+        moved, weakest = xp.linalg.norm(updated - A), 1 / xp.sqrt(current_rho)
+        # A step moves an entry by at most the threshold, which shrinks as ρ grows. Raising ρ too
+        # early would leave large errors uncorrected.
+        rises = can_rise & (moved <= _SETTLED * weakest)
+        state = updated, xp.where(rises, xp.minimum(_GROWTH * current_rho, rho), current_rho)
+        residual = moved / reachable(tol * weakest, xp.linalg.norm(A))
         return state, xp.where(finite, residual + xp.where(can_rise, xp.inf, 0), xp.nan)
 
     start = resume or (filled, xp.minimum(_FIRST_LOAD / spectrum(filled).values[0], rho))
@@ -184,14 +193,14 @@ def clean(
     return Cleaning(A, reached, n_iter, status)
 
 
-def _lower(
+def _minimise_bound(
     axes: Float[Data, "d r"],
     threshold: Float[Data, ""],
     X: Float[Data, "n d"],
     start: Float[Data, "n d"],
     corruption: Corruption,
 ) -> Float[Data, "n d"]:
-    """Accelerated proximal gradient steps on the bound with Q = I − axes · axesᵀ."""
+    """Return A after accelerated proximal gradient steps on the bound with Q = I − axes · axesᵀ."""
     xp = namespace(X)
     missing = xp.isnan(X)
     projector = axes @ axes.T if len(axes) <= len(X) else None
@@ -201,11 +210,12 @@ def _lower(
 
     def step(count: Data, pair: tuple[Data, Data]) -> tuple[Data, Data]:
         previous, A = pair
-        ahead = A + xp.asarray(count / (count + 3), A.dtype) * (A - previous)
-        target = ahead @ axes @ axes.T if projector is None else ahead @ projector
+        extrapolated = A + xp.asarray(count / (count + 3), A.dtype) * (A - previous)
+        target = extrapolated @ axes @ axes.T if projector is None else extrapolated @ projector
         if corruption is None:
             return A, filled + gaps * target
-        if corruption == "entries":  # shrinking the errors leaves X within this of the target
+        # Soft-thresholding the errors is the same as clipping X to within `slack` of the target.
+        if corruption == "entries":
             return A, xp.minimum(xp.maximum(filled, target - slack), target + slack)
         return A, filled + gaps * target - shrink_rows(seen * (filled - target), threshold)
 

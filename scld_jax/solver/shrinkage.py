@@ -11,14 +11,17 @@ from scld_jax.support.arrays import Data, Same, Scalar, inverse_sqrt, squared_le
 
 
 def shrink_entries(A: Float[Same, "*shape"], threshold: Data) -> Float[Same, "*shape"]:
+    """Move each entry towards 0 by `threshold`, stopping at 0 (soft thresholding)."""
     return cast(Same, A - A.clip(-threshold, threshold))
 
 
 def shrink_rows(A: Float[Same, "n d"], threshold: Data) -> Float[Same, "n d"]:
+    """Shorten each row by `threshold`, stopping at 0."""
     return cast(Same, A * (1 - threshold * inverse_sqrt(squared_lengths(A))).clip(min=0)[:, None])
 
 
 def shrink_singular_values(A: Float[Array, "n d"], threshold: Scalar) -> Float[Array, "n d"]:
+    """Lower each singular value by `threshold`, stopping at 0."""
     if A.shape[0] > A.shape[1]:
         return shrink_singular_values(A.T, threshold).T
 
@@ -27,5 +30,5 @@ def shrink_singular_values(A: Float[Array, "n d"], threshold: Scalar) -> Float[A
         kept = jnp.maximum(1 - threshold * inverse_sqrt(squares), 0)
         return ((vectors * kept[None, :]) @ vectors.T) @ A
 
-    # A small penalty zeroes everything, which the norm shows without a factorisation.
+    # A threshold above ‖A‖ zeroes every singular value, so the factorisation can be skipped.
     return jax.lax.cond(jnp.linalg.norm(A) > threshold, shrink, lambda: jnp.zeros_like(A))

@@ -15,13 +15,14 @@ from scld_jax.support.loop import Status
 
 
 class History(NamedTuple):
-    """One entry per iteration; the last is repeated from `n_iter` up to `max_iter`."""
+    """Algorithm 1's progress by iteration. The last entry is repeated up to `max_iter`."""
 
-    objective: Float[Array, "*batch max_iter"]  # at Z
+    objective: Float[Array, "*batch max_iter"]  # equation (6) at Z
     primal_residual: Float[Array, "*batch max_iter"]  # ‖Z − W‖
     dual_residual: Float[Array, "*batch max_iter"]  # β‖Z − previous Z‖
     change: Float[Array, "*batch max_iter"]  # ‖Z − previous Z‖ / ‖previous Z‖, compared with tol
-    multiplier_norm: Float[Array, "*batch max_iter"]  # the largest singular value of Y
+    # Y's largest singular value (Lemma 1).
+    multiplier_norm: Float[Array, "*batch max_iter"]
 
 
 class Solution(NamedTuple):
@@ -31,7 +32,7 @@ class Solution(NamedTuple):
         left: Singular vectors, (n, r). Each column is a unit vector or zero.
         values: Z's singular values, (r,).
         right: The other singular vectors; None where Z is symmetric.
-        null_value: Z's value on the rest of the space.
+        null_value: Z's eigenvalue on the orthogonal complement of `left`'s columns.
         n_iter: The number of iterations.
         status: A `Status`.
         history: With `solve(history=True)`, arrays of one entry per iteration: `objective`,
@@ -51,7 +52,7 @@ class Solution(NamedTuple):
         return self.status == Status.CONVERGED
 
     def matrix(self) -> Float[Array, "*batch n n"]:
-        """Z itself. Column j holds the coefficients of point j, so X ≈ ZᵀX."""
+        """Return Z as an (n, n) matrix. Column j holds the coefficients of point j, so X ≈ ZᵀX."""
         right = self.left if self.right is None else self.right
         null_value = self.null_value[..., None, None]
         Z = (self.left * (self.values[..., None, :] - null_value)) @ right.mT
@@ -59,7 +60,7 @@ class Solution(NamedTuple):
 
 
 def symmetric_solution(vectors: Float[Data, "n r"], values: Data) -> Solution:
-    """Z = V diag(values) Vᵀ, found without iterating."""
+    """Return Z = V diag(values) Vᵀ as a `Solution` that converged in no iterations."""
     xp = namespace(vectors, values)
     zero = xp.zeros((), np.int32)
     return Solution(
@@ -68,7 +69,7 @@ def symmetric_solution(vectors: Float[Data, "n r"], values: Data) -> Solution:
 
 
 def dense_solution(Z: Float[Array, "n n"], n_iter: Array, status: Array) -> Solution:
-    """Factor a general Z."""
+    """Return any square Z as a `Solution`, by taking its SVD."""
     finite = jnp.all(jnp.isfinite(Z))
     left, values, right = jnp.linalg.svd(jnp.where(finite, Z, 0))
     solution = Solution(left, values, right.T, jnp.zeros((), Z.dtype), n_iter, status)
@@ -76,7 +77,10 @@ def dense_solution(Z: Float[Array, "n n"], n_iter: Array, status: Array) -> Solu
 
 
 def flag_failure(solution: Solution, finite: Any, valid: Array | bool = True) -> Solution:
-    """Record bad input in the status, and spoil the values so that they cannot pass for a Z."""
+    """Return the solution with a failed status and NaN values, unless it is `finite` and `valid`.
+
+    `finite` says that the input was finite, and `valid` that the parameters were in range.
+    """
     finite = finite & jnp.all(jnp.isfinite(solution.values))
     status = jnp.where(finite, solution.status, Status.NON_FINITE)
     return solution._replace(
@@ -88,7 +92,7 @@ def flag_failure(solution: Solution, finite: Any, valid: Array | bool = True) ->
 def raise_if_non_finite(
     status: Data, X: Data, mask: Mask | None, penalty: Penalty | None = None
 ) -> None:
-    """Outside `jit`, turn a NON_FINITE status into an error. Clean data is never scanned."""
+    """Outside `jit`, raise an error for a NON_FINITE status. X is scanned only in that case."""
     if checks.known(status) and (jax.device_get(status) == Status.NON_FINITE).any():
         checks.finite("X", X, mask)
         if penalty and not penalty.is_logdet:

@@ -34,17 +34,19 @@ def solve(
     penalty: Function = penalties.logdet,
     kernel: Kernel = "linear",
 ) -> Solution:
-    """Algorithm 1, for min Σ f(σᵢ(Z)) + ρ‖X − ZᵀX‖². For gradients, use `solve_exact`.
+    """Minimise Σ f(σᵢ(Z)) + ρ‖X − ZᵀX‖², equation (6), by Algorithm 1.
+
+    For gradients, use `solve_exact`.
 
     Args:
         X: The points, (n, d).
         rho: ρ > 0, the weight of the fit.
         beta0: The first β.
         gamma: β's growth per iteration, above 1.
-        tol: Stop once Z changes by at most this, relatively.
+        tol: Stop once an iteration changes Z by at most this fraction of its norm.
         max_iter: The most iterations.
-        z0: A start, (n, n), which costs an SVD per iteration. The default, Z = I, costs one thin
-            factorisation of X in all.
+        z0: An initial Z, (n, n). Giving one costs an SVD per iteration, whereas the default,
+            Z = I, needs only one thin factorisation of X.
         mask: (n,), False for rows that are padding.
         history: Record each iteration in the result's `history`.
         penalty: f, a function of one singular value. With a non-convex one the loop can end at a
@@ -73,6 +75,7 @@ def solve(
 
 
 def checked_schedule(beta0: Scalar, gamma: Scalar, tol: Scalar, max_iter: int) -> Schedule:
+    """Check the loop's settings, and return them as a `Schedule`."""
     checks.above(0, beta0=beta0)
     checks.above(1, gamma=gamma)
     checks.counts(max_iter=max_iter)
@@ -99,8 +102,8 @@ def _solve(
     X, z0 = keep_rows(X, mask), keep_pairs(z0.astype(X.dtype), mask)
     problem = Problem(X if is_gram else X @ X.T, jnp.asarray(rho, X.dtype), penalty)
     last, n_iter, status = (run_recorded if history else run)(problem, z0, schedule, max_iter)
-    solution = dense_solution(last.z, n_iter, status)._replace(history=last.notes)
-    return flag_failure(solution, True, _valid(rho, schedule))
+    solution = dense_solution(last.z, n_iter, status)._replace(history=last.record)
+    return flag_failure(solution, True, _parameters_in_range(rho, schedule))
 
 
 @partial(jax.jit, static_argnames=("max_iter", "history"))
@@ -112,16 +115,16 @@ def solve_spectrum(
     max_iter: int,
     history: bool = False,
 ) -> Solution:
-    """Algorithm 1 from Z = I, on a factorisation that many values of ρ can share."""
+    """Run Algorithm 1 from Z = I on the eigenvalues of a spectrum, which many ρ can share."""
     # The null space is one more eigenvalue, which counts `nullity` times in every norm.
     gram = jnp.pad(spectrum.values, (0, 1))
     counts = jnp.append(spectrum.values > 0, spectrum.nullity).astype(gram.dtype)
     problem, z0 = Problem(gram, jnp.asarray(rho, gram.dtype), penalty, counts), jnp.ones_like(gram)
     last, n_iter, status = (run_recorded if history else run)(problem, z0, schedule, max_iter)
     vectors = jnp.asarray(spectrum.vectors)
-    solution = Solution(vectors, last.z[:-1], None, last.z[-1], n_iter, status, last.notes)
-    return flag_failure(solution, spectrum.finite, _valid(rho, schedule))
+    solution = Solution(vectors, last.z[:-1], None, last.z[-1], n_iter, status, last.record)
+    return flag_failure(solution, spectrum.finite, _parameters_in_range(rho, schedule))
 
 
-def _valid(rho: Scalar, schedule: Schedule) -> Array:
+def _parameters_in_range(rho: Scalar, schedule: Schedule) -> Array:
     return jnp.greater(rho, 0) & jnp.greater(schedule.beta0, 0) & jnp.greater(schedule.gamma, 1)

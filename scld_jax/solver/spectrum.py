@@ -1,4 +1,4 @@
-"""The one factorisation: the eigenpairs of the points' Gram matrix."""
+"""The eigenpairs of the points' Gram matrix, which are all that the solvers need of X."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,51 +12,51 @@ from scld_jax.support.arrays import Data, Mask, Same, Scalar, inverse_sqrt, squa
 from scld_jax.support.backend import eigh, keep_rows, namespace
 
 _ROUNDING = 16  # LAPACK's error on a zero value, in epsilons of the largest
-_FAIRLY_FULL = 0.05  # from this share of entries, a dense product is the quicker
+_DENSE_FROM = 0.05  # from this fraction of non-zero entries, a dense product is quicker
 _POWER_STEPS = 4
 _SPARSE_STRIP, _DENSE_STRIP = 32, 128  # columns of a product that stay in cache together
 
 
 class Spectrum(NamedTuple):
-    """XXᵀ = V diag(λ) Vᵀ, largest first. Beyond the rank, λ and the columns of V are zero."""
+    """The eigenpairs XXᵀ = V diag(λ) Vᵀ, largest first. Beyond the rank, λ and V are zero."""
 
     vectors: Float[Data, "n r"]
     values: Float[Data, "r"]
-    nullity: Scalar
-    finite: Bool[Data | np.bool_, ""] | bool
+    nullity: Scalar  # the number of unmasked points minus the rank
+    finite: Bool[Data | np.bool_, ""] | bool  # False if X held NaN or infinity, or overflowed
 
 
 def gram_eigenpairs(gram: Float[Same, "r r"]) -> tuple[Float[Same, "r"], Float[Same, "r r"]]:
-    """Eigenpairs of a Gram matrix, largest first, with values at rounding level set to zero."""
+    """Return a Gram matrix's eigenvalues and vectors, largest first, with rounding noise zeroed."""
     values, vectors = symmetric_eigenpairs(gram)
-    return _cut(values), vectors
+    return _zero_negligible(values), vectors
 
 
 def symmetric_eigenpairs(A: Float[Same, "r r"]) -> tuple[Float[Same, "r"], Float[Same, "r r"]]:
-    """Largest first, from the lower triangle."""
+    """Return A's eigenvalues and vectors, largest first. Only the lower triangle is read."""
     values, vectors = eigh(A)
     return values[::-1], vectors[:, ::-1]
 
 
-def _cut(values: Float[Same, "r"]) -> Float[Same, "r"]:
+def _zero_negligible(values: Float[Same, "r"]) -> Float[Same, "r"]:
     floor = _ROUNDING * np.finfo(values.dtype).eps * values[0]
     return namespace(values).where(values > floor, values, 0)
 
 
 def spectrum_of(X: Any, mask: Mask | None = None, is_gram: bool = False) -> Spectrum:
-    """Factor X on its short side, so r = min(n, d). Masked rows count as absent.
+    """Return the spectrum of XXᵀ, with r = min(n, d) eigenpairs. Masked rows count as absent.
 
     X holds points, and may be a SciPy sparse array; with `is_gram`, it is their Gram matrix.
     """
     xp, (n, d) = namespace(X, mask), X.shape
-    X = keep_rows(X.toarray() if issparse(X) and X.nnz > _FAIRLY_FULL * n * d else X, mask)
+    X = keep_rows(X.toarray() if issparse(X) and X.nnz > _DENSE_FROM * n * d else X, mask)
     by_svd = X.dtype == np.float32 and not is_gram
     if by_svd:
         # Forming the Gram matrix is faster, but it squares the condition number, and float32
         # has no digits to spare. LAPACK's SVD may never return on NaN.
         finite = xp.isfinite(xp.sum(X * X))
         vectors, singular, _ = xp.linalg.svd(xp.where(finite, X, 0), full_matrices=False)
-        values = _cut(singular) ** 2
+        values = _zero_negligible(singular) ** 2
     else:
         products = X if is_gram else X.T @ X if d < n else X @ X.T
         gram = products.toarray() if issparse(products) else products
@@ -75,7 +75,10 @@ factor = jax.jit(spectrum_of, static_argnames="is_gram")
 
 
 def leading_spectrum(X: Any, rank: int, map_jobs: Callable[..., Any] = map) -> Spectrum:
-    """The top `rank` eigenpairs, approximately, from a few products with X. NumPy or SciPy only."""
+    """Approximate the top `rank` eigenpairs of XXᵀ by randomised subspace iteration.
+
+    X is a NumPy or SciPy array. `map_jobs` is a `map` that may run the products in parallel.
+    """
     from scipy.linalg import lu
 
     single, width = X.astype(np.float32), _SPARSE_STRIP if issparse(X) else _DENSE_STRIP
@@ -88,13 +91,14 @@ def leading_spectrum(X: Any, rank: int, map_jobs: Callable[..., Any] = map) -> S
     for _ in range(_POWER_STEPS):
         basis = by_strips(lambda strip: single @ (single.T @ strip), basis)
         basis = lu(basis, permute_l=True, check_finite=False)[0]
-    # The points' coordinates on orthonormal axes: these have an exact spectrum of their own.
+    # Find the points' coordinates on orthonormal axes of the subspace found, and return the exact
+    # spectrum of those.
     along = by_strips(lambda strip: X @ (X.T @ strip), basis)
     values, rotation = gram_eigenpairs(basis.T @ along)
     return spectrum_of(along @ (rotation * inverse_sqrt(values)[None, :]))
 
 
 def principal_axes(A: Any) -> tuple[Float[np.ndarray, "rank"], Float[np.ndarray, "rank d"]]:
-    """The non-zero eigenvalues of AᵀA, largest first, and its eigenvectors as rows. Not traced."""
+    """Return AᵀA's non-zero eigenvalues, largest first, and their vectors as rows. Not for `jit`."""
     vectors, values, _, _ = spectrum_of(A.T)
     return np.asarray(values[values > 0]), np.asarray(vectors.T[values > 0])
