@@ -20,9 +20,9 @@ def clustering_error(
 
     Args:
         true: Any values, of shape (n,) or (n, 1).
-        predicted: Likewise. A −1 marks a failure, and is always wrong.
-        max_clusters: Traced labels are matched in a table of this side (default: n, at most 64),
-            and more distinct labels than that give NaN.
+        predicted: Labels of the same shape. A −1 marks a failure, and is always wrong.
+        max_clusters: Under `jit` or `vmap`, the most distinct labels that either side may have
+            (default: n, at most 64). More than that give NaN.
         mask: (n,), False for rows that do not count, such as padding.
 
     Returns:
@@ -33,8 +33,9 @@ def clustering_error(
         0.25
     """
     checks.require_jax()
-    known = checks.known((true, predicted, mask))  # then any labels will do, even text
-    xp = np if known else jnp
+    # Concrete labels are matched in NumPy, so they may be of any type, even text.
+    concrete = checks.known((true, predicted, mask))
+    xp = np if concrete else jnp
     true, predicted, mask = (_flat(part, xp) for part in (true, predicted, mask))
     if true.ndim != 1 or true.shape != predicted.shape or len(true) == 0:
         raise ValueError(
@@ -42,7 +43,7 @@ def clustering_error(
             f"got {true.shape} and {predicted.shape}."
         )
     checks.point_mask(mask, len(true))
-    if known:
+    if concrete:
         from scipy.optimize import linear_sum_assignment
 
         if mask is not None:
@@ -54,18 +55,22 @@ def clustering_error(
         np.add.at(table, (rows, columns), predicted != -1)
         matched = table[linear_sum_assignment(table, maximize=True)].sum()
         return jax.device_put(np.float64((len(true) - matched) / len(true)))  # compiles nothing
-    side, real = (
+    table_size, unmasked = (
         max_clusters or min(len(true), 64),
         jnp.ones(len(true), bool) if mask is None else mask,
     )
-    row_codes, column_codes = _codes(true, real), _codes(predicted, real & (predicted != -1))
-    counted = (real & (predicted != -1)).astype(jnp.int32)
-    counts = jnp.zeros((side, side), jnp.int32).at[row_codes, column_codes].add(counted)
-    fits = jnp.maximum(row_codes.max(), column_codes.max()) < side
-    return jnp.where(fits, _unmatched_share(counts, real.sum()), jnp.nan)
+    row_codes, column_codes = (
+        _codes(true, unmasked),
+        _codes(predicted, unmasked & (predicted != -1)),
+    )
+    counted = (unmasked & (predicted != -1)).astype(jnp.int32)
+    counts = jnp.zeros((table_size, table_size), jnp.int32).at[row_codes, column_codes].add(counted)
+    fits = jnp.maximum(row_codes.max(), column_codes.max()) < table_size
+    return jnp.where(fits, _unmatched_share(counts, unmasked.sum()), jnp.nan)
 
 
 def _flat(values: Any, xp: Any) -> Any:
+    """Return the values as an array, with a single column flattened. None stays None."""
     if values is None:
         return None
     values = xp.asarray(values)
@@ -73,11 +78,12 @@ def _flat(values: Any, xp: Any) -> Any:
 
 
 def _codes(labels: Array, counted: Array) -> Int[Array, "n"]:
-    """Rows that do not count borrow a label from one that does, and so take no place."""
+    """Number the distinct labels from 0. Uncounted rows copy a counted label, so they add none."""
     labels = jnp.where(counted, labels, labels[jnp.argmax(counted)])
     return jnp.unique(labels, return_inverse=True, size=len(labels))[1]
 
 
 def _unmatched_share(table: Int[Array, "rows columns"], n: Array | int) -> Float[Array, ""]:
+    """Return the fraction of the n points outside the best matching of a contingency table."""
     matched = table[jnp.arange(len(table)), matching(table.astype(float))]
     return (n - jnp.sum(matched)).astype(float) / n

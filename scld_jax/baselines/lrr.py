@@ -11,7 +11,9 @@ from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide
 from scld_jax.support.loop import iterate, reachable, unless_stalled
 
-_NEAR = 0.9  # the share of the objective that its dual bound must reach
+_MIN_DUAL_RATIO = (
+    0.9  # the run has converged only if the dual bound is this fraction of the objective
+)
 
 
 def lrr(
@@ -30,8 +32,8 @@ def lrr(
         mask: (n,), False for rows that are padding.
 
     Returns:
-        Z. Its status is STALLED if the objective is not near its dual bound; the schedule is
-            made for X of order 1, so rescale it.
+        Z. Its status is STALLED if the objective is not near its dual bound. In that case rescale
+            X, because the ALM penalty's schedule assumes entries of order 1.
     """
     checks.problem(X, mask, lam=lam, tol=tol, max_iter=max_iter)
     return _lrr(X, lam, tol, max_iter, mask)
@@ -50,7 +52,7 @@ def _lrr(X: Array, lam: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None
         C = ((V * S - F + fit_dual / mu) * S + copy - copy_dual / mu) / (1 + S * S)
         F = shrink_rows((V - C) * S + fit_dual / mu, lam / mu)
         misfit, gap = (V - C) * S - F, C - copy
-        # A row's length bounds its entries in any basis.
+        # A row's length bounds its entries in any basis, so this also bounds X − ZᵀX − E.
         residual = jnp.maximum(jnp.linalg.norm(misfit, axis=1).max(), jnp.abs(gap).max())
         duals = fit_dual + mu * misfit, copy_dual + mu * gap
         return (C, F, *duals, jnp.minimum(1.1 * mu, 1e10)), residual
@@ -58,12 +60,14 @@ def _lrr(X: Array, lam: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None
     start = (*[jnp.zeros_like(V)] * 4, jnp.asarray(1e-6, V.dtype))
     tol = reachable(tol, jnp.maximum(jnp.linalg.norm(V * S, axis=1).max(), 1))
     (C, _, dual, *_), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
-    # One call for both: jaxlib can deadlock when two batched factorisations run at once.
+    # Both SVDs are taken in one call, because jaxlib can deadlock when two batched factorisations
+    # run at once.
     both = jnp.linalg.svd(jnp.nan_to_num(jnp.stack([C, dual * S])), full_matrices=False)
     right, values, rotation = (part[0] for part in both)
     cost = values.sum() + lam * jnp.linalg.norm((V - C) * S, axis=1).sum()
+    # Dividing the multiplier by this makes it feasible for the dual, which gives a lower bound.
     excess = jnp.maximum(both[1][1, 0], jnp.linalg.norm(dual, axis=1).max() / lam)
-    status = unless_stalled(status, divide(jnp.sum(dual * V * S), excess) < _NEAR * cost)
+    status = unless_stalled(status, divide(jnp.sum(dual * V * S), excess) < _MIN_DUAL_RATIO * cost)
     right = jnp.where(jnp.any(C != 0, axis=1)[:, None], right, 0)
     solution = Solution(V @ rotation.T, values, right, jnp.zeros((), V.dtype), n_iter, status)
     return flag_failure(solution, finite, lam > 0)

@@ -12,7 +12,9 @@ from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide
 from scld_jax.support.backend import keep_rows
 from scld_jax.support.loop import Status, iterate, reachable, unless_stalled
 
-_SETTLED = 0.5  # of the threshold, which is the most that a step can move an error
+# The run has stalled if one more step moves E by more than this fraction of γ/α, which is the most
+# that a step can move it.
+_MAX_FINAL_STEP = 0.5
 
 
 def lrsc(
@@ -48,7 +50,10 @@ def lrsc(
 
 
 def threshold(s: Float[Array, "r"], tau: Array, alpha: Array) -> Float[Array, "r"]:
-    """argmin α/2 (s − l)² + φ(l), where φ is τl²/2 up to 1/√τ and 1 − 1/(2τl²) above."""
+    """Return A's singular values, given those of X − E in `s` (polynomial thresholding).
+
+    Each is argmin α/2 (s − l)² + φ(l), where φ is τl²/2 up to 1/√τ and 1 − 1/(2τl²) above.
+    """
     knee = tau**-0.5
 
     def newton(high: Array) -> tuple[Array, Array]:
@@ -90,7 +95,7 @@ def _lrsc(
     if gamma is not None:
         scale = jnp.abs(X).max()
         E, n_iter, status = iterate(step, E, tol=reachable(tol * scale, scale), max_iter=max_iter)
-        status = unless_stalled(status, step(E)[1] > _SETTLED * gamma / alpha)
+        status = unless_stalled(status, step(E)[1] > _MAX_FINAL_STEP * gamma / alpha)
     V, squares, _, finite = factor(X - E)
     values = 1 - 1 / jnp.maximum(tau * threshold(jnp.sqrt(squares), tau, alpha) ** 2, 1)
     solution = symmetric_solution(V, values)._replace(n_iter=n_iter, status=status)

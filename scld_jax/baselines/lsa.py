@@ -26,9 +26,9 @@ def lsa(
         X: The points, (n, d).
         rank: The points are first projected to this many dimensions.
         n_neighbors: The neighbours that each local subspace is fitted to.
-        dimension: Of the local subspaces. It is capped at `n_neighbors + 1`, which is all that a
-            point and its neighbours can span.
-        max_rank: A static bound, with which `rank` may be traced.
+        dimension: The dimension of the local subspaces. It is capped at `n_neighbors + 1`, which
+            is all that a point and its neighbours can span.
+        max_rank: A static upper bound on `rank`. With it, `rank` may be traced.
         mask: (n,), False for rows that are padding.
 
     Returns:

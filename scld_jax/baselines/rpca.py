@@ -48,8 +48,8 @@ def rpca(
         mask: (n,), False for rows that are padding.
 
     Returns:
-        L and S. The schedule follows X's scale, so it does not stall as LRR's can, but being
-            inexact it can end a percent or so above the minimum.
+        L and S. The ALM penalty follows X's scale, so the loop does not stall as `lrr` can. Being
+            inexact, it can end a percent or so above the minimum.
     """
     checks.problem(X, mask, tol=tol, max_iter=max_iter)
     if lam is None:

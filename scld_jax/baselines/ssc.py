@@ -13,7 +13,9 @@ from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide, keep_p
 from scld_jax.support.backend import keep_rows
 from scld_jax.support.loop import iterate, unless_stalled
 
-_SLIDING = 0.5  # of the ℓ1 penalty's slope
+_MAX_DUAL_RESIDUAL = (
+    0.5  # a larger dual residual, relative to the ℓ1 penalty's slope, means STALLED
+)
 
 
 class SparseCode(NamedTuple):
@@ -50,10 +52,10 @@ def ssc_affine(
         mask: (n,), False for rows that are padding.
 
     Returns:
-        C. The status is STALLED if α is so large that the loop ended with C still sliding.
+        C. The status is STALLED if α is so large that the loop ended while C still changed.
     """
     checks.problem(X, mask, alpha=alpha, tol=tol, max_iter=max_iter)
-    return _affine(X, alpha, tol, max_iter, mask)
+    return _ssc_affine(X, alpha, tol, max_iter, mask)
 
 
 def ssc_robust(
@@ -74,10 +76,10 @@ def ssc_robust(
         mask: (n,), False for rows that are padding.
 
     Returns:
-        C. The status is STALLED if α is so large that the loop ended with C still sliding.
+        C. The status is STALLED if α is so large that the loop ended while C still changed.
     """
     checks.problem(X, mask, alpha=alpha, tol=tol, max_iter=max_iter)
-    return _robust(X, alpha, tol, max_iter, mask)
+    return _ssc_robust(X, alpha, tol, max_iter, mask)
 
 
 def ssc_affinity(coefficients: Data, *, mass: Scalar = 1.0) -> Float[Array, "n n"]:
@@ -101,26 +103,34 @@ def ssc_affinity(coefficients: Data, *, mass: Scalar = 1.0) -> Float[Array, "n n
 
 
 def _coherence(X: Float[Array, "n d"], at_least: Array | float = 0) -> Float[Array, ""]:
+    """Return μ = minᵢ maxⱼ |xᵢᵀxⱼ| over j ≠ i, ignoring rows whose maximum is 0.
+
+    Each row's maximum is first raised to `at_least`. If all are 0, μ is 1.
+    """
     best = jnp.maximum(jnp.abs(with_diagonal(X @ X.T, 0)).max(axis=1), at_least)
     return jnp.where(jnp.any(best > 0), jnp.min(jnp.where(best > 0, best, jnp.inf)), 1)
 
 
-def _ridge_gain(A: Float[Array, "n d"], penalty: Array | float) -> Float[Array, "n d"]:
-    """(AAᵀ + penalty·I)⁻¹A, solved on A's short side."""
+def _ridge_solve(A: Float[Array, "n d"], penalty: Array | float) -> Float[Array, "n d"]:
+    """Return (AAᵀ + penalty·I)⁻¹A, from a system of size min(n, d)."""
     if A.shape[0] > A.shape[1]:
-        return _ridge_gain(A.T, penalty).T
+        return _ridge_solve(A.T, penalty).T
     return jnp.linalg.solve(A @ A.T + penalty * jnp.eye(len(A), dtype=A.dtype), A)
 
 
-def _run(step: Any, start: tuple, threshold: Array, tol: Scalar, max_iter: Scalar) -> SparseCode:
-    """Its authors stop on the constraints alone. Optimality also needs C to be at rest."""
+def _admm(step: Any, start: tuple, threshold: Array, tol: Scalar, max_iter: Scalar) -> SparseCode:
+    """Iterate `step` until the constraints hold, and return C, the state's first entry.
+
+    SSC's authors stop on the constraints alone. An optimum also needs C to have stopped changing,
+    so the status is STALLED if it has not.
+    """
     state, n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
-    sliding = jnp.abs(step(state)[0][0] - state[0]).max() / threshold  # the dual residual
-    return SparseCode(state[0], n_iter, unless_stalled(status, sliding > _SLIDING))
+    dual_residual = jnp.abs(step(state)[0][0] - state[0]).max() / threshold
+    return SparseCode(state[0], n_iter, unless_stalled(status, dual_residual > _MAX_DUAL_RESIDUAL))
 
 
 @jax.jit
-def _affine(
+def _ssc_affine(
     X: Array, alpha: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None
 ) -> SparseCode:
     X = keep_rows(as_float(X), mask)
@@ -128,11 +138,11 @@ def _affine(
     # The sum constraint is one more feature, whose target moves with its multiplier.
     ones = keep_rows(jnp.ones((len(X), 1), X.dtype), mask)
     B = jnp.hstack([X / jnp.sqrt(_coherence(X)), ones])
-    gain = _ridge_gain(B, 1.0)
+    ridge = _ridge_solve(B, 1.0)
 
     def step(state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
         C, dual, sum_dual = state
-        free = C - dual + gain @ (B.T.at[-1].add(-sum_dual) - B.T @ (C - dual))
+        free = C - dual + ridge @ (B.T.at[-1].add(-sum_dual) - B.T @ (C - dual))
         C = keep_pairs(with_diagonal(shrink_entries(free + dual, threshold), 0), mask)
         excess = ones[:, 0] @ free - ones[:, 0]
         residual = jnp.maximum(jnp.abs(free - C).max(), jnp.abs(excess).max())
@@ -140,11 +150,11 @@ def _affine(
 
     zeros = jnp.zeros((len(X), len(X)), X.dtype)
     start: tuple[Array, ...] = zeros, zeros, zeros[0]
-    return _run(step, start, threshold, tol, max_iter)
+    return _admm(step, start, threshold, tol, max_iter)
 
 
 @jax.jit
-def _robust(
+def _ssc_robust(
     X: Array, alpha: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None
 ) -> SparseCode:
     X = keep_rows(as_float(X), mask)
@@ -154,13 +164,13 @@ def _robust(
     unit = jnp.abs(X).sum(axis=1).max() * threshold
     coherence = _coherence(X, unit * jnp.abs(X).max(axis=1))
     penalty = unit**2 + coherence
-    gain = _ridge_gain(X, penalty)
-    smoother = gain @ X.T
+    ridge = _ridge_solve(X, penalty)
+    smoother = ridge @ X.T
 
     def step(state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
         C, F, c_dual, f_dual, fit_dual = state
         target = X.T + fit_dual - unit * (F - f_dual)
-        free_c = C - c_dual + gain @ target - smoother @ (C - c_dual)
+        free_c = C - c_dual + ridge @ target - smoother @ (C - c_dual)
         pull = (target - X.T @ free_c) / penalty
         free_f = F - f_dual + unit * pull
         C = with_diagonal(shrink_entries(free_c + c_dual, threshold), 0)
@@ -172,4 +182,4 @@ def _robust(
 
     square, tall = jnp.zeros_like(smoother), jnp.zeros_like(X.T)
     start: tuple[Array, ...] = square, tall, square, tall, tall
-    return _run(step, start, threshold, tol, max_iter)
+    return _admm(step, start, threshold, tol, max_iter)

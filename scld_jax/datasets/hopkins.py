@@ -16,9 +16,9 @@ class Sequence(NamedTuple):
     """One video's tracks.
 
     Attributes:
-        name: The video's.
-        points: Each row is x₁, y₁, …, x_F, y_F. Hopkins 155's also end with a constant 1, as the
-            paper needs; drop it for `tracks=True`.
+        name: The video's name.
+        points: Each row is x₁, y₁, …, x_F, y_F. In Hopkins 155 a constant 1 follows, which the
+            paper's method needs; drop it for `tracks=True`.
         labels: Each track's motion, from 0.
     """
 
@@ -60,11 +60,11 @@ def load_hopkins(folder: str | Path) -> list[Sequence]:
         folder: The Hopkins155 folder, or one that holds it.
 
     Returns:
-        The sequences, by name.
+        The sequences, sorted by name.
     """
     patterns = ("*_truth.mat", "*/*_truth.mat", "Hopkins155/*/*_truth.mat")
     for pattern in patterns:
-        # macOS leaves `._NAME` companions in archives.
+        # Skip the `._NAME` files that macOS adds to archives.
         paths = [path for path in Path(folder).glob(pattern) if not path.name.startswith(".")]
         if paths:
             return sorted(map(load_sequence, paths), key=lambda sequence: sequence.name)

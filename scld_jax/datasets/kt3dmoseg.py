@@ -1,4 +1,4 @@
-"""KT3DMoSeg (Xu, Cheong and Li, CVPR 2018): driving clips, whose tracks come and go."""
+"""KT3DMoSeg (Xu, Cheong and Li, CVPR 2018): driving clips, whose tracks have gaps."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ def load_kt3dmoseg(path: str | Path) -> list[Sequence]:
         path: One `NAME_Tracks.mat` file, the KT3DMoSeg folder, or a folder that holds it.
 
     Returns:
-        The clips, by name. Their points are in pixels, with NaN where a point is unseen.
+        The clips, sorted by name. Their points are in pixels, with NaN where a point is unseen.
     """
     path = Path(path)
     found = [path] if path.is_file() else [*path.glob("[!.]*_Tracks.mat")]
@@ -25,10 +25,10 @@ def load_kt3dmoseg(path: str | Path) -> list[Sequence]:
             f"No NAME_Tracks.mat files in {path}. KT3DMoSeg comes with its authors' code, "
             "alex-xun-xu/MultiViewMoSeg on GitHub."
         )
-    return [_clip(file) for file in sorted(found)]
+    return [_load_clip(file) for file in sorted(found)]
 
 
-def _clip(path: Path) -> Sequence:
+def _load_clip(path: Path) -> Sequence:
     clip = driving_clip(read_variables(path))
     if clip is None or len(clip[0]) != len(clip[1]):
         raise ValueError(

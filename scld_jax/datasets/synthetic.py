@@ -1,4 +1,4 @@
-"""The paper's synthetic problem."""
+"""The synthetic problem of the paper's Section 5.1."""
 
 import itertools
 from typing import Literal
@@ -29,13 +29,13 @@ def make_subspaces(
     Args:
         key: The same key gives the same clean points at every level of corruption.
         n_subspaces: How many subspaces.
-        dimension: Of each.
+        dimension: The dimension of each subspace.
         n_features: The dimension of the whole space.
-        n_per_subspace: Points in each.
+        n_per_subspace: The number of points in each subspace.
         corruption: The share of the points that get Gaussian noise.
         noise: Whether `noise_level`·‖x‖ is that noise's "variance" or its "std".
         noise_level: See `noise`.
-        dtype: Of the points.
+        dtype: The points' type.
 
     Returns:
         The points, (n, n_features), and their labels, (n,).
@@ -55,15 +55,17 @@ def make_subspaces(
     if not (checks.known(noise_level) and noise_level == 0):
         checks.above(0, noise_level=noise_level)
 
-    # One draw, split up: each call of the generator adds a quarter of a second of compilation.
+    # All the random numbers come from one draw, because each call of the generator adds a quarter
+    # of a second of compilation.
     n = n_subspaces * n_per_subspace
     shapes = [(2 * n_features, n_features), (n, dimension), (n, n_features), (n, 1)]
     ends = list(itertools.accumulate(rows * columns for rows, columns in shapes))
     parts = jnp.split(jax.random.normal(key, (ends[-1],), dtype), ends[:-1])
-    frames, coefficients, errors, lottery = map(jnp.reshape, parts, shapes)
+    gaussians, coefficients, errors, shuffle_keys = map(jnp.reshape, parts, shapes)
 
-    # One call for both: jaxlib can deadlock when two batched factorisations run at once.
-    rotation, first = _orthogonal(frames.reshape(2, n_features, n_features))
+    # Both QR factorisations are taken in one call, because jaxlib can deadlock when two batched
+    # factorisations run at once.
+    rotation, first = _orthogonal(gaussians.reshape(2, n_features, n_features))
     _, bases = jax.lax.scan(
         lambda U, _: (rotation @ U, U), first[:, :dimension], length=n_subspaces
     )
@@ -71,11 +73,11 @@ def make_subspaces(
 
     size = jnp.asarray(noise_level, X.dtype) * jnp.linalg.norm(X, axis=1, keepdims=True)
     deviation = jnp.sqrt(size) if noise == "variance" else size
-    corrupted = jnp.argsort(lottery, axis=0) < jnp.round(corruption * n).astype(int)
+    corrupted = jnp.argsort(shuffle_keys, axis=0) < jnp.round(corruption * n).astype(int)
     return jnp.where(corrupted, X + deviation * errors, X), jnp.arange(n) // n_per_subspace
 
 
 def _orthogonal(gaussians: Float[Array, "k d d"]) -> Float[Array, "k d d"]:
-    """Uniformly distributed orthogonal matrices; QR's own signs would bias them."""
+    """Return uniformly distributed orthogonal matrices. QR's signs are fixed to avoid a bias."""
     q, r = jnp.linalg.qr(gaussians)
     return q * jnp.sign(jnp.diagonal(r, axis1=1, axis2=2))[:, None, :]

@@ -18,8 +18,8 @@ class Faces(NamedTuple):
 
     Attributes:
         points: Each row is a 48 × 42 image, column by column, with pixels in [0, 1].
-        labels: From 0, in the order of the subjects.
-        damaged: Which images the data set marks so; None where the file does not say.
+        labels: Each image's subject, numbered from 0 in order.
+        damaged: True for the images that the data set marks as bad; None if the file does not say.
     """
 
     points: Float[np.ndarray, "n 2016"]

@@ -1,14 +1,17 @@
-"""Bringing images of any size to about the one that the scattering's scales suit."""
+"""Resizing images to the sizes that suit the scattering transform."""
 
 import numpy as np
 from jaxtyping import Float
 
-# Below which side, in pixels, images are brought to which side, for how many scales.
+# Each entry is (limit, target side, scales). An image uses the first whose limit exceeds its side.
 _SIZES = ((20, 16, 2), (32, 32, 3), (np.inf, 40, 3))
 
 
 def working_shape(height: int, width: int) -> tuple[int, int, int]:
-    """A height and a width, in whole cells and of about the same aspect, and the scales."""
+    """Return the height and width to resize an image to, and the number of scattering scales.
+
+    Both sides are multiples of 2^scales, and the aspect ratio is roughly kept.
+    """
     side = (height * width) ** 0.5
     target, scales = next(size for below, *size in _SIZES if side < below)
     cells = [int(np.clip(round(one / side * target / 2**scales), 1, 16)) for one in (height, width)]
@@ -22,7 +25,7 @@ def resized(
 
 
 def _weights(old: int, new: int) -> Float[np.ndarray, "new old"]:
-    """Linear interpolation, widened when shrinking so that every pixel counts."""
+    """Return the matrix of linear interpolation, widened when shrinking so no pixel is missed."""
     apart = (np.arange(new)[:, None] + 0.5) * old / new - (np.arange(old)[None, :] + 0.5)
     tent = np.maximum(1 - np.abs(apart) / max(old / new, 1), 0)
     return tent / tent.sum(axis=1, keepdims=True)

@@ -13,7 +13,7 @@ from scld_jax.support.arrays import Data, as_float
 from scld_jax.support.batching import map_in_chunks
 from scld_jax.support.process import require_jax, standard_promotion
 
-_CHUNK_PIXELS = 2**10  # in flight at a time, so that the coefficients stay in cache
+_CHUNK_PIXELS = 2**10  # pixels transformed at a time, so that the coefficients stay in cache
 
 
 @standard_promotion
@@ -24,8 +24,8 @@ def scattering(images: Data, *, scales: int | None = None, angles: int = 8) -> A
 
     Args:
         images: (..., height, width). Put colour channels on a leading axis.
-        scales: J, the number of octaves. The default is 3, or 2 with a side under 20 pixels, or
-            1 with one under 4.
+        scales: J, the number of octaves. The default is 3; it is 2 if a side is under 20 pixels,
+            and 1 if a side is under 4.
         angles: L, the number of directions.
 
     Returns:
@@ -41,7 +41,7 @@ def scattering(images: Data, *, scales: int | None = None, angles: int = 8) -> A
     if len(shape) < 2 or 0 in shape or jnp.iscomplexobj(images):
         raise ValueError(f"images must be real, of shape (..., height, width); got {shape}.")
     side = min(shape[-2:])
-    octaves = usual_scales(side) if scales is None else scales
+    octaves = default_scales(side) if scales is None else scales
     checks.counts(scales=octaves, angles=angles)
     if side < 2**octaves:
         raise ValueError(
@@ -52,20 +52,23 @@ def scattering(images: Data, *, scales: int | None = None, angles: int = 8) -> A
     return _scattering(as_float(images), int(octaves), int(angles))
 
 
-def usual_scales(side: int) -> int:
+def default_scales(side: int) -> int:
     return 3 if side >= 20 else 2 if side >= 4 else 1
 
 
 @partial(jax.jit, static_argnums=(1, 2))
 def _scattering(images: Array, scales: int, angles: int) -> Array:
     height, width = images.shape[-2:]
-    one = jax.checkpoint(partial(_of_one, scales=scales, angles=angles))
+    one = jax.checkpoint(partial(_scatter_image, scales=scales, angles=angles))
     chunk = max(_CHUNK_PIXELS // (height * width), 1)
     found = map_in_chunks(one, images.reshape(-1, height, width), chunk)
     return found.reshape(*images.shape[:-2], *found.shape[1:])
 
 
-def _of_one(image: Float[Array, "h w"], scales: int, angles: int) -> Float[Array, "channels a b"]:
+def _scatter_image(
+    image: Float[Array, "h w"], scales: int, angles: int
+) -> Float[Array, "channels a b"]:
+    """Return the scattering coefficients of one image."""
     cell = 2**scales
     margins = [(side // cell + 2) * cell - side for side in image.shape]
     peak = jax.lax.stop_gradient(jnp.maximum(jnp.abs(image).max(), jnp.finfo(image.dtype).tiny))
@@ -73,10 +76,12 @@ def _of_one(image: Float[Array, "h w"], scales: int, angles: int) -> Float[Array
     shape = padded.shape[0], padded.shape[1]
 
     def averaged(maps: Array, halvings: int) -> Array:
+        """Return the local averages of maps whose grid has been halved `halvings` times."""
         down, across = (window(side, scales, halvings).astype(image.dtype) for side in shape)
         return jnp.einsum("...hb,ah->...ab", jnp.einsum("...hw,bw->...hb", maps, across), down)
 
     def responses(spectra: Array, halvings: int, scale: int) -> Array:
+        """Return the moduli of the wavelet responses at `scale`, sampled every 2^scale pixels."""
         filters = wavelets(shape, scale, angles, halvings).astype(image.dtype)
         return _modulus(jnp.fft.ifft2(_filtered(spectra, filters, 2 ** (scale - halvings))))
 
@@ -94,7 +99,7 @@ def _of_one(image: Float[Array, "h w"], scales: int, angles: int) -> Float[Array
 def _filtered(
     spectra: Complex[Array, "*batch h w"], filters: Float[np.ndarray, "angles h w"], step: int
 ) -> Complex[Array, "*batch angles _ _"]:
-    """Each spectrum times each filter, folded: that keeps every `step`-th pixel."""
+    """Return each spectrum times each filter, aliased so as to keep every `step`-th pixel."""
     height, width = (side // step for side in filters.shape[1:])
     tiles = [
         np.s_[..., i * height : (i + 1) * height, j * width : (j + 1) * width]
@@ -106,5 +111,5 @@ def _filtered(
 
 
 def _modulus(values: Complex[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """Quicker than `abs`. The tiny term gives a flat region a gradient of 0."""
+    """Return |values|, faster than `abs`. The tiny term gives a flat region a gradient of 0."""
     return jnp.sqrt(values.real**2 + values.imag**2 + jnp.finfo(values.dtype).tiny)
