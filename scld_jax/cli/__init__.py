@@ -12,11 +12,13 @@ _COMMANDS = {"cluster": cluster.run, "inspect": inspection.run, "demo": demo.run
 
 def main(argv: list[str] | None = None) -> None:
     arguments = parser().parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not stop us
+    # Escape characters that the terminal cannot encode, instead of failing.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _COMMANDS[arguments.command](arguments)
-    except MemoryError as error:  # Python's own has no message
+    # Python's own MemoryError has no message.
+    except MemoryError as error:
         free = f"{memory.available() / 1e9:,.1f} GB"
         sys.exit(f"scld: {str(error) or f'Out of memory; the limit here is {free}.'}")
     except (ValueError, OSError, ImportError) as error:

@@ -14,6 +14,8 @@ _LARGEST_COUNT = 2**63 - 1
 
 
 def _auto_or(kind: Callable[[str], Any], noun: str) -> Callable[[str], Any]:
+    """Return an argparse type that accepts "auto" or a positive number of this `kind`."""
+
     def convert(text: str) -> Any:
         try:
             if kind is int and text != "auto" and int(text) > _LARGEST_COUNT:
@@ -28,6 +30,8 @@ def _auto_or(kind: Callable[[str], Any], noun: str) -> Callable[[str], Any]:
 
 
 def _character(names: dict[str, str], others: bool) -> Callable[[str], str]:
+    """Return an argparse type for a character in `names`, or its name; with `others`, any one."""
+
     def convert(text: str) -> str:
         if text in names or text in names.values() or (others and len(text) == 1):
             return names.get(text, text)
@@ -56,7 +60,7 @@ def _seed(text: str) -> int:
     return int(text)
 
 
-def _add_reading(command: argparse.ArgumentParser) -> None:
+def _add_reading_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "file", type=Path, help="a table, a file of arrays, a cube, or a folder of images"
     )
@@ -131,7 +135,7 @@ def parser() -> argparse.ArgumentParser:
     add("--seed", type=_seed, default=0, help="default: 0")
     add("--no-cache", action="store_true", help="keep no compiled programs in the cache folder")
 
-    _add_reading(command)
+    _add_reading_flags(command)
     command.add_argument("views", nargs="*", type=Path, help="more files about the same points")
 
     add = command.add_argument_group("several devices or hosts").add_argument
@@ -142,7 +146,7 @@ def parser() -> argparse.ArgumentParser:
     add("--process-id", type=int, metavar="I", help="from 0; process 0 writes the output")
 
     description = "show how a file would be read, without a fit"
-    _add_reading(
+    _add_reading_flags(
         commands.add_parser(
             "inspect", help=description, description=description, allow_abbrev=False
         )

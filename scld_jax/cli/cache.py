@@ -12,8 +12,12 @@ _MOST_BYTES = 64 * 2**20
 
 
 @contextlib.contextmanager
-def compiled_programs_kept(wanted: bool) -> Iterator[None]:
-    """JAX's persistent cache, in the user's cache folder, unless the user has set one up."""
+def persistent_cache(wanted: bool) -> Iterator[None]:
+    """Turn on JAX's persistent compilation cache in the user's cache folder, if `wanted`.
+
+    It does nothing if the user has configured or disabled that cache, or the folder is not
+    writable.
+    """
     folder = platformdirs.user_cache_path("scld-jax")
     settings = {
         "jax_compilation_cache_dir": str(folder),

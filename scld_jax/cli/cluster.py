@@ -13,17 +13,17 @@ import numpy as np
 
 import scld_jax as scld
 from scld_jax.cli import outputs, processes
-from scld_jax.cli.cache import compiled_programs_kept
-from scld_jax.cli.inspection import hints_of, summary, warn_of_doubts
+from scld_jax.cli.cache import persistent_cache
+from scld_jax.cli.inspection import hints_of, print_warnings, summary
 from scld_jax.files.labels import as_known
 from scld_jax.files.points import Hints, Points, place_of
-from scld_jax.files.reading import companions, read_points
+from scld_jax.files.reading import files_read, read_points
 from scld_jax.files.views import as_views
 from scld_jax.fitting.known import numbered
 from scld_jax.fitting.rows import NotFiniteError
 from scld_jax.support.arrays import spans_of
 
-# The estimator's messages name its parameters; here they are flags.
+# The estimator's messages name its parameters. These replacements, in order, name the flags.
 _FLAGS = {
     "rho='auto'": "--rho auto",
     "n_clusters='auto'": "-k auto",
@@ -52,24 +52,24 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    first = jax.process_index() == 0
+    is_main_process = jax.process_index() == 0
 
     def say(message: str) -> None:
-        if first and not arguments.quiet:
+        if is_main_process and not arguments.quiet:
             print(
                 message,
-                file=sys.stderr if arguments.out == outputs.PRINTED else sys.stdout,
+                file=sys.stderr if arguments.out == outputs.STDOUT else sys.stdout,
                 flush=True,
             )
 
     points, inputs = _read(arguments)
-    targets = outputs.plan(arguments, points, inputs) if first else None
+    targets = outputs.plan(arguments, points, inputs) if is_main_process else None
     say(summary(points, arguments))
-    if first:
-        warn_of_doubts(points)
+    if is_main_process:
+        print_warnings(points)
     compiles = _is_paper(arguments) or arguments.shard or arguments.image_shape or points.row_shape
-    with compiled_programs_kept(bool(compiles) and not arguments.no_cache):
-        model = _fit(points, arguments, verbose=first and not arguments.quiet)
+    with persistent_cache(bool(compiles) and not arguments.no_cache):
+        model = _fit(points, arguments, verbose=is_main_process and not arguments.quiet)
     flags = f"--rho {model.rho_:.6g} --graph {model.graph_}"
     flags += f" --reach {model.reach_}" * (points.positions is not None)
     say(f"Found {model.n_clusters_} clusters ({flags}).")
@@ -84,33 +84,35 @@ def _run(arguments: argparse.Namespace) -> None:
     say(f"  Sizes: {', '.join(map(str, np.bincount(clusters[clusters >= 0])))}.")
     say(f"  Dimensions: {', '.join(map(str, model.dimensions_))}.")
     if points.truth is not None:
-        say(_score(points.truth, clusters, model))
+        say(_score_message(points.truth, clusters, model))
     if targets:
         for path in outputs.write(targets, points, model):
             say(f"Wrote {path}")
 
 
 def _is_paper(arguments: argparse.Namespace) -> bool:
+    """Return whether the flags select the paper's algorithm instead of the default search."""
     return arguments.graph == "paper" or (arguments.rho != "auto" and arguments.graph == "auto")
 
 
 def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
-    """The points, and every file that they came from."""
+    """Return the points, and every file that they came from."""
     hints = hints_of(arguments)
-    if len(hints.positions) == 1:  # x,y as well as x y
+    if len(hints.positions) == 1:  # accept "x,y" as well as "x y"
         hints = hints._replace(positions=hints.positions[0].split(","))
     points = read_points(arguments.file, hints)
     labels = [Path(name) for name in (hints.labels, hints.known) if name and os.path.isfile(name)]
-    inputs = [file for path in (arguments.file, *labels) for file in companions(path, points)]
+    inputs = [file for path in (arguments.file, *labels) for file in files_read(path, points)]
     if arguments.views:  # the flags that name columns are for the first file
         general = hints._replace(
             labels=None, known=None, ignore=(), keep=(), positions=(), dates=None
         )
         others = [
-            read_points(path, _for(path, general, arguments.file)) for path in arguments.views
+            read_points(path, _hints_for_view(path, general, arguments.file))
+            for path in arguments.views
         ]
         for path, other in zip(arguments.views, others, strict=True):
-            inputs += companions(path, other)
+            inputs += files_read(path, other)
         points = as_views([arguments.file, *arguments.views], [points, *others])
     n = points.values.shape[0]
     if n < 2:
@@ -127,8 +129,8 @@ def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
     return points, inputs
 
 
-def _for(path: Path, hints: Hints, first: Path) -> Hints:
-    """A variable's name and a size of images go only with the first file's kind."""
+def _hints_for_view(path: Path, hints: Hints, first: Path) -> Hints:
+    """Return the hints for a further file, less those that only suit the first file's kind."""
     alike = (path.is_dir() or path.suffix) == (first.is_dir() or first.suffix)
     return hints if alike else hints._replace(variable=None, image_size=None)
 
@@ -142,13 +144,13 @@ def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
         "shard": arguments.shard or processes.wanted(arguments),
     }
     model.set_params(**given, random_state=arguments.seed, verbose=verbose)
-    X = _in_views(points, model, arguments)
+    X = _prepare_input(points, model, arguments)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", scld.ClusterWarning)
         try:
             model.fit(X, positions=points.positions, known=points.known)
         except NotFiniteError as error:
-            raise ValueError(_name_entry(points, *error.args)) from None
+            raise ValueError(_non_finite_message(points, *error.args)) from None
         except (ValueError, MemoryError) as error:
             kind = MemoryError if isinstance(error, MemoryError) else ValueError
             raise kind(_with_flags(str(error))) from error
@@ -157,8 +159,11 @@ def _fit(points: Points, arguments: argparse.Namespace, verbose: bool) -> Any:
     return model
 
 
-def _in_views(points: Points, model: Any, arguments: argparse.Namespace) -> Any:
-    """What to fit. A file's own images and views are used unless another flag rules them out."""
+def _prepare_input(points: Points, model: Any, arguments: argparse.Namespace) -> Any:
+    """Set the model's `image_shape`, and return X for `fit`: one matrix, or a list of views.
+
+    A file's own image shape and views are used unless another flag rules them out.
+    """
     plain = _is_paper(arguments) or model.tracks or model.kernel != "linear"
     own_shape = None if plain or arguments.image_shape == () else points.row_shape
     model.set_params(image_shape=arguments.image_shape or own_shape)
@@ -168,7 +173,7 @@ def _in_views(points: Points, model: Any, arguments: argparse.Namespace) -> Any:
     return [points.values[:, span] for span in spans_of(points.view_widths)]
 
 
-def _name_entry(points: Points, row: int, column: int, value: float) -> str:
+def _non_finite_message(points: Points, row: int, column: int, value: float) -> str:
     place = place_of(points, row, column)
     if np.isnan(value):
         return f"A value is missing at {place}. Fill it in, or set --missing complete."
@@ -176,14 +181,18 @@ def _name_entry(points: Points, row: int, column: int, value: float) -> str:
 
 
 def _with_flags(message: str) -> str:
+    """Return an estimator's message with its parameters replaced by the command's flags."""
     message = re.sub(r"image_shape=\((\d+), (\d+)\)", r"--image-shape \1x\2", message)
     for parameter, flag in _FLAGS.items():
         message = message.replace(parameter, flag)
     return message
 
 
-def _score(truth: np.ndarray, clusters: np.ndarray, model: Any) -> str:
-    """The known points are left out. Clusters that have the classes' own names are not matched."""
+def _score_message(truth: np.ndarray, clusters: np.ndarray, model: Any) -> str:
+    """Return the line that reports the error against the true labels, without the known points.
+
+    If the clusters carry the true classes' names, labels are compared directly, with no matching.
+    """
     scored = ~np.isin(truth.astype(str), ("", "nan", "NA", "NaN"))
     scored[model._known] = False
     truth, clusters, classes = truth[scored], clusters[scored], np.unique(truth[scored])

@@ -1,4 +1,4 @@
-"""`scld demo`: the product on real data, which scikit-learn ships."""
+"""`scld demo`: cluster and draw the handwritten digits that scikit-learn ships."""
 
 import argparse
 

@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 
-from scld_jax.files.points import Doubt, Hints, Points, some
+from scld_jax.files.points import Hints, Points, WarningNote, abridged
 from scld_jax.files.reading import read_points
 from scld_jax.support.arrays import dense
 
-_CORNER = 5
+_CORNER = 5  # the rows and columns of the points that are printed
 
 
 def hints_of(arguments: argparse.Namespace) -> Hints:
@@ -18,24 +18,27 @@ def hints_of(arguments: argparse.Namespace) -> Hints:
 
 
 def summary(points: Points, arguments: argparse.Namespace) -> str:
-    (n, d), notes = points.values.shape, [n for n in points.notes if not isinstance(n, Doubt)]
+    """Return the text that gives the points' shape and the notes that are not warnings."""
+    (n, d), notes = points.values.shape, [n for n in points.notes if not isinstance(n, WarningNote)]
     return "\n  ".join([f"Read {n:,} points with {d:,} features from {arguments.file}.", *notes])
 
 
-def warn_of_doubts(points: Points) -> None:
+def print_warnings(points: Points) -> None:
     for note in points.notes:
-        if isinstance(note, Doubt):
+        if isinstance(note, WarningNote):
             print(f"scld: warning: {note}", file=sys.stderr)
 
 
 def run(arguments: argparse.Namespace) -> None:
     points = read_points(arguments.file, hints_of(arguments))
     print(summary(points, arguments), end="\n\n")
-    warn_of_doubts(points)
+    print_warnings(points)
     for role, group in itertools.groupby(points.contents, key=lambda pair: pair[1]):
         names = [name for name, _ in group]
         span = f"{names[0]} to {names[-1]} ({len(names):,})"
-        print(f"  {role:<16} {span if role == 'feature' and len(names) > 20 else some(names, 40)}")
+        print(
+            f"  {role:<16} {span if role == 'feature' and len(names) > 20 else abridged(names, 40)}"
+        )
     print()
     corner = np.asarray(dense(points.values[:_CORNER, :_CORNER]), float)
     titles = points.features or range(corner.shape[1])

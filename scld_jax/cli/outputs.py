@@ -18,11 +18,13 @@ from scld_jax.files.writing import print_csv, write_csv
 from scld_jax.fitting.known import numbered
 from scld_jax.support.arrays import dense
 
-PRINTED = Path("-")
+STDOUT = Path("-")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
 
 class Targets(NamedTuple):
+    """The paths to write, and the options that shape their contents."""
+
     out: Path
     plot: Path | None
     cleaned: Path | None
@@ -37,11 +39,11 @@ def require_picture(flag: str, path: Path) -> None:
 
 
 def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> Targets:
-    """Settle the paths before the fit, so that a mistake in one costs no time."""
+    """Return the checked output paths. Call it before the fit, so that a mistake costs no time."""
     default = Path(f"{arguments.file.absolute().stem}_clusters.csv")
     out, plot = arguments.out or default, arguments.plot
     if plot is True:
-        plot = (default if out == PRINTED else out).with_suffix(".png")
+        plot = (default if out == STDOUT else out).with_suffix(".png")
     if plot:
         require_picture("--plot", plot)
     if arguments.label_map and not (points.image_shape and arguments.label_map.suffix == ".npy"):
@@ -59,10 +61,10 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
     paths = {
         f"--{name.replace('_', '-')}": path
         for name, path in targets._asdict().items()
-        if isinstance(path, Path) and (name, path) != ("out", PRINTED)
+        if isinstance(path, Path) and (name, path) != ("out", STDOUT)
     }
     for flag, path in paths.items():
-        real = path.resolve()  # what is written: absent/../a.csv does not exist, but is a.csv
+        real = path.resolve()  # absent/../a.csv does not exist, but writing it would replace a.csv
         if real.exists() and any(other.exists() and real.samefile(other) for other in inputs):
             raise ValueError(f"{path} is an input; give {flag} another name.")
         folder = next(parent for parent in real.parents if parent.exists())
@@ -77,7 +79,7 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
 
 
 def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
-    """Yield each path once it is whole."""
+    """Write the outputs, and yield each path once its file is complete."""
     ids = range(len(model.labels_)) if points.ids is None else points.ids
     id_name = "row" if points.ids is None else points.id_name
     columns = {"label": model.labels_.tolist(), "residual": map("{:.6g}".format, model.residuals_)}
@@ -85,7 +87,7 @@ def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
         columns["confidence"] = map("{:.3f}".format, model.confidence_)
     header = ["id" if id_name in columns else id_name, *columns]
     rows = zip(ids, *columns.values(), strict=True)
-    if targets.out == PRINTED:
+    if targets.out == STDOUT:
         print_csv(sys.stdout, header, rows)
     else:
         write_csv(targets.out, header, rows)
@@ -95,9 +97,10 @@ def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
         yield targets.cleaned
     if targets.label_map and points.image_shape:
         labels = np.full(points.image_shape, -1, np.int32)
-        own = model.labels_.dtype.kind == "i"  # other names are replaced by their places
+        # Labels that are not integers are saved as indices into `names_`.
+        are_integers = model.labels_.dtype.kind == "i"
         labels[tuple(points.positions.T)] = (
-            model.labels_ if own else numbered(model.labels_, model.names_)
+            model.labels_ if are_integers else numbered(model.labels_, model.names_)
         )
         _write_array(targets.label_map, labels)
         yield targets.label_map
@@ -127,7 +130,11 @@ def _write_cleaned(path: Path, points: Points, cleaned: np.ndarray) -> None:
 
 
 def _panels(points: Points, model: Any) -> list[Any]:
-    """Where the points have places, those come first, and the graph is left out."""
+    """Return the functions that draw the plot's panels, each taking (model, axes).
+
+    If the points have positions or are tracks, a picture of those comes first and the graph is left
+    out.
+    """
     plot, axes = scld.plot, 0 if points.positions is None else points.positions.shape[1]
     choices = [plot.selection] * ("score" in model.scores_) + [plot.counts] * bool(model.counts_)
     picture: Any = plot.tracks if model.tracks else {1: plot.timeline, 2: plot.label_map}.get(axes)

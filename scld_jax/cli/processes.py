@@ -12,12 +12,14 @@ _HEARTBEAT_SECONDS = 30  # silence after which a process counts as dead
 
 
 def wanted(arguments: argparse.Namespace) -> bool:
+    """Return whether any flag asks for a distributed run."""
     named = (arguments.coordinator, arguments.num_processes, arguments.process_id)
     return arguments.distributed or named != (None,) * 3
 
 
 @contextlib.contextmanager
 def joined(arguments: argparse.Namespace) -> Iterator[None]:
+    """Join the other processes, if asked. An error in the block then ends this one at once."""
     if not wanted(arguments):
         yield
         return

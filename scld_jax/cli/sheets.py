@@ -1,4 +1,4 @@
-"""Each cluster's surest and least sure images."""
+"""Contact sheets of each cluster's most and least confident images."""
 
 from typing import Any
 
@@ -8,13 +8,14 @@ from jaxtyping import Float
 from scld_jax.fitting.known import named
 from scld_jax.support.arrays import dense
 
-_SURE, _UNSURE, _MOST_CLUSTERS = 10, 4, 20
+_SURE, _UNSURE = 10, 4  # how many of each cluster's most and least confident images are drawn
+_MOST_CLUSTERS = 20
 
 
 def draw_sheets(
     figure: Any, model: Any, X: Any, shape: tuple[int, ...], transposed: bool = False
 ) -> None:
-    """Two panels with a row for each cluster, or for the first 20."""
+    """Draw the most and least confident images, with a row for each of the first 20 clusters."""
     clusters = np.arange(min(model.n_clusters_, _MOST_CLUSTERS))
     names = named(clusters, model.names_)
     members = [np.flatnonzero(model.labels_ == name) for name in names]

@@ -1,4 +1,4 @@
-"""Files of named arrays, each read by its field's library. Sparse arrays stay sparse."""
+"""Reading files of named arrays, each with its usual library. Sparse arrays stay sparse."""
 
 import gzip
 import zipfile
@@ -9,29 +9,31 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from scld_jax.files.formats import library, readable
+from scld_jax.files.formats import import_optional, readable
 from scld_jax.files.hdf5 import declared_bytes, read_hdf5
 from scld_jax.files.matlab import read_variables
 from scld_jax.files.text import as_plain_text
 from scld_jax.support import memory
 
-_OF_SPARSE = set("format data shape indices indptr row col coords offsets _is_array".split())  # noqa: SIM905
+_SPARSE_KEYS = set("format data shape indices indptr row col coords offsets _is_array".split())  # noqa: SIM905
 
 
 class Arrays(NamedTuple):
     """A file's variables, and what its format says about them."""
 
     variables: dict[str, Any]
-    main: str | None = None
-    points: str | None = None  # "rows", "columns", "pixels", "pages", or "either"
-    no_data: float | None = None
-    labels: str | None = None  # the variable that the format declares to be those
-    ids: str | None = None
+    main: str | None = None  # the variable that holds the points
+    # `points` is how the format lays out its points: "rows", "columns", "pixels", "pages" (a
+    # scene's bands or a stack's images, on the first axis), or "either" (rows or columns).
+    points: str | None = None
+    no_data: float | None = None  # the value that marks a missing entry
+    labels: str | None = None  # the variable that holds the labels
+    ids: str | None = None  # the variable that holds the ids
     opaque: np.ndarray | None = None  # a scene's pixels that are not transparent
 
 
 def read_numpy(path: Path, notes: list[str]) -> Arrays:
-    """A .npy file is memory-mapped. Arrays of Python objects need pickle, and are never loaded."""
+    """Read .npz, or memory-map .npy. Arrays of Python objects need pickle, so are not loaded."""
     try:
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
         if isinstance(loaded, np.ndarray):
@@ -42,7 +44,7 @@ def read_numpy(path: Path, notes: list[str]) -> Arrays:
             variables, names = {}, set(loaded)
             if {"format", "data", "shape"} <= names:
                 variables["X"] = scipy.sparse.load_npz(path)
-                names -= _OF_SPARSE
+                names -= _SPARSE_KEYS
             for name in [name for name in loaded if name in names]:
                 try:
                     variables[name] = np.asarray(loaded[name])
@@ -73,7 +75,7 @@ def read_plain_hdf5(path: Path, notes: list[str]) -> Arrays:
 
 
 def side_files(path: Path) -> list[Path]:
-    """The barcodes and then the features that 10x Genomics writes beside its matrix."""
+    """Return the files that 10x Genomics writes beside its matrix: barcodes, then features."""
     prefix, found, _ = path.name.partition("matrix.mtx")
     names = (f"{prefix}{kind}.tsv" for kind in ("barcodes", "features", "genes"))
     places = (path.with_name(name + end) for name in names for end in ("", ".gz"))
@@ -81,7 +83,10 @@ def side_files(path: Path) -> list[Path]:
 
 
 def with_barcodes(arrays: Arrays, path: Path) -> Arrays:
-    """The length of either side file shows which way round the matrix is."""
+    """Return `arrays` with the barcodes and the orientation that a 10x side file gives, if any.
+
+    The length of either side file shows whether the points are rows or columns.
+    """
     for side in side_files(path)[:1]:
         with readable(side, "list of names"):
             raw = gzip.decompress(side.read_bytes()) if side.suffix == ".gz" else side.read_bytes()
@@ -96,7 +101,7 @@ def with_barcodes(arrays: Arrays, path: Path) -> Arrays:
 
 
 def read_anndata(path: Path, notes: list[str]) -> Arrays:
-    anndata = library("anndata", "anndata")
+    anndata = import_optional("anndata", "anndata")
     with readable(path, "AnnData file"):
         memory.require_to_read(path, declared_bytes(path))
         data = anndata.read_h5ad(path)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
 
-# Each ends the process at once, without running any `finally`.
+# These signals end the process at once, without running any `finally`.
 _FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _unfinished: list[Path] = []
 
@@ -25,7 +25,7 @@ def replacing(path: Path) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{target.stem}.{os.getpid()}.partial{path.suffix}")
     with _temporary(scratch):
-        if target.exists():  # private until it is whole
+        if target.exists():  # only the owner may read it until it is complete
             scratch.touch(0o600)
         yield scratch
         if target.exists():

@@ -1,4 +1,4 @@
-"""The layouts of the field's benchmark files, which their variables give away."""
+"""Recognising Hopkins 155, KT3DMoSeg and Yale B files by their variables' names and shapes."""
 
 from typing import Any
 
@@ -11,12 +11,12 @@ FACE_HEIGHT, FACE_WIDTH = 48, 42
 
 
 def tracks(x: Float[np.ndarray, "3 n frames"]) -> Float[np.ndarray, "n features"]:
-    """Image coordinates stacked over the frames."""
+    """Return a row x₁, y₁, …, x_F, y_F for each point, from its homogeneous coordinates."""
     return x[:2].transpose(1, 2, 0).reshape(x.shape[1], -1).astype(float)
 
 
 def driving_clip(variables: dict[str, Any]) -> tuple[np.ndarray, np.ndarray] | None:
-    """KT3DMoSeg's tracks, with NaN where a point is unseen, and their labels."""
+    """Return KT3DMoSeg's tracks (NaN where unseen) and their labels, or None for another file."""
     x, seen, labels = (variables.get(f"Data.{n}") for n in ("ySparse", "visibleSparse", "GtLabel"))
     if x is None or seen is None or labels is None or x.shape != (3, *seen.shape):
         return None
@@ -26,7 +26,7 @@ def driving_clip(variables: dict[str, Any]) -> tuple[np.ndarray, np.ndarray] | N
 def benchmark_points(
     variables: dict[str, Any], notes: list[str]
 ) -> tuple[Points, dict[str, str]] | None:
-    """The points, and the roles of the variables that they came from."""
+    """Return a benchmark's points and {variable: role}, or None if the file is not a benchmark."""
     x, Y = variables.get("x", np.empty(0)), variables.get("Y", np.empty(0))
     if clip := driving_clip(variables):
         notes.append(f"Tracks through {clip[0].shape[1] // 2} frames, with gaps.")

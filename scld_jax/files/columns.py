@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scld_jax.files import numerals
-from scld_jax.files.points import some
+from scld_jax.files.points import abridged
 
 _SAMPLE_CELLS = 200
 
 
 @dataclass(eq=False)
 class Column:
+    """One column of a table. `number` counts from 1, and `name` is None without a header."""
+
     number: int
     name: str | None
     cells: Any  # strings, or an array of numbers
-    declared: str | None = None  # by the format: "feature", "text", "id" or "labels"
+    declared: str | None = None  # the format's role for it: "feature", "text", "id" or "labels"
     parsed: np.ndarray | None = None  # the strings' values, if they have been read already
 
     def __str__(self) -> str:
@@ -27,6 +29,7 @@ class Column:
 
     @property
     def numbers(self) -> np.ndarray | None:
+        """The values, if the cells are typed as numbers or are already parsed; otherwise None."""
         typed = isinstance(self.cells, np.ndarray) and self.cells.dtype.kind in "biuf"
         return self.cells if typed else self.parsed
 
@@ -37,7 +40,7 @@ class Column:
         return [cell for cell, _ in zip(given, range(_SAMPLE_CELLS), strict=False)]
 
     @property
-    def of_vectors(self) -> bool:
+    def holds_vectors(self) -> bool:
         return not self.declared and bool(self.sample) and all(map(numerals.is_vector, self.sample))
 
     @functools.cached_property
@@ -47,22 +50,27 @@ class Column:
         return self.declared != "text" and numerals.mostly_numbers(self.sample)
 
     @functools.cached_property
-    def rough(self) -> np.ndarray:
-        return numerals.roughly(self.cells) if self.numbers is None else self.numbers.astype(float)
+    def lenient_values(self) -> np.ndarray:
+        """Every cell as a float, or NaN if it is not a number. Only for guessing the role."""
+        return (
+            numerals.parse_leniently(self.cells)
+            if self.numbers is None
+            else self.numbers.astype(float)
+        )
 
     @functools.cached_property
-    def start(self) -> np.ndarray:
-        """The sample's values, which is enough for most evidence and far cheaper."""
+    def sample_values(self) -> np.ndarray:
+        """The first cells as floats. They suffice for most guesses, and are far cheaper."""
         if self.numbers is None:
-            return numerals.roughly(self.sample)
+            return numerals.parse_leniently(self.sample)
         return self.numbers[:_SAMPLE_CELLS].astype(float)
 
     @property
     def fractional(self) -> bool:
-        return bool(np.any(self.start[np.isfinite(self.start)] % 1))
+        return bool(np.any(self.sample_values[np.isfinite(self.sample_values)] % 1))
 
-    def spread(self, vectors: Sequence[Any]) -> list["Column"] | None:
-        """A column for each entry of these vectors; None unless they are equally long."""
+    def split_vectors(self, vectors: Sequence[Any]) -> list["Column"] | None:
+        """Return a column for each entry of the vectors, or None if their lengths differ."""
         lengths = {len(vector) for vector in vectors if vector is not None}
         if len(lengths) != 1:
             return None
@@ -75,12 +83,12 @@ class Column:
 
 class Table(NamedTuple):
     columns: list[Column]
-    lines: Sequence[int] | None = None  # of each row, in a text file
+    lines: Sequence[int] | None = None  # each row's line number, in a text file
     delimiter: str = ","
 
 
 def flag_for(column: Column, columns: Sequence[Column], noun: str = "Column") -> str:
-    """How to name the column on a command line. A bare number never means a row."""
+    """Return a shell argument that names the column. A row's number is written as '#3'."""
     for text in (str(column), str(column.number)):
         if noun == "Row" and numerals.is_number(text):
             continue
@@ -90,7 +98,7 @@ def flag_for(column: Column, columns: Sequence[Column], noun: str = "Column") ->
 
 
 def matching(columns: Sequence[Column], name: str) -> list[Column]:
-    """By name, in any case; failing that, by number."""
+    """Return the columns with this name; failing that, ignoring case; failing that, by number."""
     return (
         [column for column in columns if column.name == name]
         or [c for c in columns if c.name and c.name.casefold() == name.casefold()]
@@ -99,18 +107,21 @@ def matching(columns: Sequence[Column], name: str) -> list[Column]:
 
 
 def find(columns: Sequence[Column], name: str) -> Column:
+    """Return the one column that matches `name`, or raise an error."""
     if len(found := matching(columns, name)) != 1:
         raise ValueError(
             f"{len(found)} columns are called {name!r}. Give a name or a number from 1; the "
-            f"columns are {some(columns, 12)}."
+            f"columns are {abridged(columns, 12)}."
         )
     return found[0]
 
 
 def find_all(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
-    """The name of a column of vectors stands for all its entries."""
+    """Return the named columns. The name of a column of vectors stands for all its entries."""
     groups = ([c for c in columns if str(c).startswith(f"{name}[")] for name in names)
     pairs = zip(names, groups, strict=True)
     return [
-        c for n, g in pairs for c in (g if g and not matching(columns, n) else [find(columns, n)])
+        c
+        for name, group in pairs
+        for c in (group if group and not matching(columns, name) else [find(columns, name)])
     ]

@@ -1,16 +1,19 @@
-"""A scene of height × width × bands, as its pixels and their places."""
+"""Reading a scene, a height × width × bands array, as one point for each pixel."""
 
 import numpy as np
 from jaxtyping import Shaped
 
-from scld_jax.files.points import Points, some
+from scld_jax.files.points import Points, abridged
 from scld_jax.support import memory
 
-_SAMPLE = 48  # slices along each axis
+_SAMPLE = 48  # the side of the central patch whose smoothness is measured
 
 
 def could_be_a_scene(array: Shaped[np.ndarray, "a b c"]) -> bool:
-    """Or is it surely a stack of images? A scene is about as smooth down as across."""
+    """Return False if the array is surely a stack of images rather than one scene.
+
+    A scene is about as smooth along its first axis as along its second, and a stack is not.
+    """
     a, b, c = array.shape
     if min(a, b, c) < 4:
         return False
@@ -29,40 +32,49 @@ def pixels(
     no_data: float | None = None,
     opaque: np.ndarray | None = None,
 ) -> Points:
-    """Pixels whose bands are all NaN, all zero or all a no-data value are left out, as are bands
-    with no value."""
+    """Return the scene's pixels as points, with their positions.
+
+    A pixel is left out if it is transparent, or if each of its bands is NaN, 0, −9999 or `no_data`.
+    A band is left out if it has no value at any remaining pixel.
+    """
     height, width, _ = cube.shape
     with np.errstate(over="ignore"):  # the value is declared in the file's own precision
         blank = (
             cube.dtype.type(no_data) if no_data and cube.dtype.kind == "f" else no_data or np.nan
         )
-    kept, filled, holed = np.empty((height, width), bool), False, False
+    kept, band_has_values, band_has_gaps = np.empty((height, width), bool), False, False
     for row, line in enumerate(cube):
         missing = np.isnan(line) | (line == blank)
         kept[row] = ~(missing | np.isin(line, (0, -9999))).all(axis=1)
         kept[row] &= True if opaque is None else opaque[row]
-        filled |= ~missing[kept[row]].all(axis=0)
-        holed |= (line[kept[row]] == blank).any(axis=0)
+        band_has_values |= ~missing[kept[row]].all(axis=0)
+        band_has_gaps |= (line[kept[row]] == blank).any(axis=0)
     notes.append(f"A scene of {height} × {width} pixels; each is a point, with its position.")
     if not kept.all():
         notes.append(f"Left out {np.sum(~kept):,} pixels that have no data.")
-    if not (kept.all() and np.all(filled)) or np.any(holed):
-        copies = int(not kept.all()) + int(not np.all(filled))
-        each = 16 if np.any(holed & filled) else copies * cube.itemsize  # NaN needs floats
-        memory.require(kept.sum() * cube.shape[2] * each, "Leaving out the gaps", "Crop the scene.")
+    if not (kept.all() and np.all(band_has_values)) or np.any(band_has_gaps):
+        copies = int(not kept.all()) + int(not np.all(band_has_values))
+        bytes_per_entry = (
+            16 if np.any(band_has_gaps & band_has_values) else copies * cube.itemsize
+        )  # NaN needs floats
+        memory.require(
+            kept.sum() * cube.shape[2] * bytes_per_entry, "Leaving out the gaps", "Crop the scene."
+        )
     values = cube.reshape(-1, cube.shape[2]) if kept.all() else cube[kept]
-    if not np.all(filled) and kept.any():
-        empty = np.flatnonzero(np.logical_not(filled)) + 1
-        notes.append(f"Left out the bands that have no value: {some(empty.tolist(), 40)} (from 1).")
-        values = values[:, filled]
-    if np.any(holed & filled):
+    if not np.all(band_has_values) and kept.any():
+        empty = np.flatnonzero(np.logical_not(band_has_values)) + 1
+        notes.append(
+            f"Left out the bands that have no value: {abridged(empty.tolist(), 40)} (from 1)."
+        )
+        values = values[:, band_has_values]
+    if np.any(band_has_gaps & band_has_values):
         values = np.where(values == blank, np.nan, values)
-    ids, places = np.flatnonzero(kept).tolist(), np.argwhere(kept)
-    return Points(values, notes, ids, "pixel", positions=places, image_shape=(height, width))
+    ids, positions = np.flatnonzero(kept).tolist(), np.argwhere(kept)
+    return Points(values, notes, ids, "pixel", positions=positions, image_shape=(height, width))
 
 
 def truth_from(labels: np.ndarray, points: Points) -> np.ndarray:
-    """A map's label for each pixel. Its 0 means unlabelled."""
+    """Return each point's label from a map of the scene. A 0 means unlabelled, and becomes NaN."""
     assert points.image_shape
     if labels.squeeze().shape not in (points.image_shape, (np.prod(points.image_shape),)):
         raise ValueError(

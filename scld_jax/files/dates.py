@@ -9,7 +9,7 @@ import numpy as np
 from dateutil import parser
 from jaxtyping import Float
 
-from scld_jax.files.points import ask
+from scld_jax.files.points import ambiguity_error
 from scld_jax.support.times import as_numbers
 
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})\b")
@@ -17,7 +17,11 @@ _DEFAULT = datetime.datetime(2000, 1, 1)  # for the parts that are left out
 
 
 def seconds_of(cells: Sequence[str], order: str | None, title: str) -> Float[np.ndarray, "n"]:
-    """Since the first. `order` is "day-first" or "month-first", if the user has said."""
+    """Return the times in `cells` as seconds since the first.
+
+    `order` is "day-first" or "month-first" if the user has said which. `title` names the column in
+    error messages.
+    """
     pairs = {(int(m[1]), int(m[2])): m[0] for cell in cells if (m := _YEAR_LAST.match(cell))}
     possible = {
         name: all(pair[month] <= 12 for pair in pairs)
@@ -26,7 +30,9 @@ def seconds_of(cells: Sequence[str], order: str | None, title: str) -> Float[np.
     unclear = [text for (first, second), text in pairs.items() if first != second]
     if not order and unclear and all(possible.values()):
         readings = ("the day", "--dates day-first"), ("the month", "--dates month-first")
-        raise ask(f"In {title}, {unclear[0]} could start with the day or the month.", *readings)
+        raise ambiguity_error(
+            f"In {title}, {unclear[0]} could start with the day or the month.", *readings
+        )
     order = order or max(possible, key=possible.__getitem__)
     if not possible[order]:
         raise ValueError(f"The dates in {title} are not all {order}; mend them, or check --dates.")
@@ -43,7 +49,7 @@ def seconds_of(cells: Sequence[str], order: str | None, title: str) -> Float[np.
                 "1 Mar 2024. Mend it; or if the rows are in time order, use --sequence."
             ) from None
 
-    with warnings.catch_warnings(action="error"):  # of a zone that is not known
+    with warnings.catch_warnings(action="error"):  # dateutil only warns of an unknown time zone
         try:
             moments = list(map(datetime.datetime.fromisoformat, cells))  # far quicker
         except ValueError:

@@ -7,27 +7,28 @@ import numpy as np
 
 from scld_jax.files.cubes import pixels
 from scld_jax.files.images import image_suffixes, is_image, read_pages
-from scld_jax.files.points import Hints, Points, ask, some
+from scld_jax.files.points import Hints, Points, abridged, ambiguity_error
 from scld_jax.support import memory
 
 _SPLITS = r"(?i)(train|test|val|valid|validation|dev|eval)(ing)?[ _-]?(set|data|images)?"
 
 
-def _natural(name: str) -> list[str | int]:
-    """img2 before img10."""
+def _natural_key(name: str) -> list[str | int]:
+    """Return a sort key that puts img2 before img10."""
     return [int(part) if part.isdecimal() else part.lower() for part in re.split(r"(\d+)", name)]
 
 
 def read_folder(folder: Path, hints: Hints) -> Points:
+    """Return a point for each image, or with `--points pixels` a scene with the images as bands."""
     names = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
-    names = sorted((name for name in sorted(names) if "/." not in "/" + name), key=_natural)
+    names = sorted((name for name in sorted(names) if "/." not in "/" + name), key=_natural_key)
     suffixes = image_suffixes()
     # Extended Yale B marks damaged images with .bad, and has a background shot per subject.
     wanted = [name for name in names if not name.endswith("_Ambient.pgm")]
     images = [name for name in wanted if Path(name.removesuffix(".bad")).suffix.lower() in suffixes]
-    unnamed = [name for name in set(wanted) - set(images) if is_image(folder / name)]
-    if len(unnamed) > len(images):  # a few would be backups
-        images = sorted(sorted(images + unnamed), key=_natural)
+    without_suffix = [name for name in set(wanted) - set(images) if is_image(folder / name)]
+    if len(without_suffix) > len(images):  # if they are the minority, they are probably backups
+        images = sorted(sorted(images + without_suffix), key=_natural_key)
     if not images:
         raise ValueError(f"{folder} holds no images; name a folder of images, or one data file.")
     first = read_pages(folder / images[0], hints.image_size)
@@ -53,12 +54,12 @@ def read_folder(folder: Path, hints: Hints) -> Points:
         row[:] = pages.ravel()
 
     if hints.points == "pixels":
-        notes = [f"The {len(images)} images are the bands, as grey levels: {some(images)}."]
+        notes = [f"The {len(images)} images are the bands, as grey levels: {abridged(images)}."]
         return pixels(np.moveaxis(values.reshape(-1, *first.shape[1:]), 0, 2), notes)
     paged = f", each file's {len(first)} pages side by side" * (len(first) > 1)
     notes = [f"Images of {size} pixels, as grey levels{paged}."]
     if others := sorted(set(names) - set(images)):
-        notes.append(f"Skipped {len(others)} other files: {some(others, 3)}.")
+        notes.append(f"Skipped {len(others)} other files: {abridged(others, 3)}.")
     truth = _classes([name.split("/")[:-1] for name in images], hints.labels, notes)
     contents, shape = [(f"{len(images)} images", "points")], first.shape[1:]
     flat = len(first) > 1 or min(shape) < 2
@@ -68,7 +69,11 @@ def read_folder(folder: Path, hints: Hints) -> Points:
 
 
 def _classes(folders: list[list[str]], level: str | None, notes: list[str]) -> np.ndarray | None:
-    """Each image's subfolders, but for those that split a data set into train and test."""
+    """Return each image's label from its subfolders, or None if they give no classes.
+
+    `level` is the value of `--labels`. Unless it is a number, folders such as train and test are
+    ignored.
+    """
     depth = min(map(len, folders))
     if level and level != "path":
         if not level.isdecimal() or not 1 <= int(level) <= depth:
@@ -82,9 +87,9 @@ def _classes(folders: list[list[str]], level: str | None, notes: list[str]) -> n
         return None
     if not level and len({path[-1] for path in distinct}) < len(distinct):
         options = [
-            (some(sorted({p[j] for p in folders})), f"--labels {j + 1}") for j in range(depth)
+            (abridged(sorted({p[j] for p in folders})), f"--labels {j + 1}") for j in range(depth)
         ]
-        raise ask(
+        raise ambiguity_error(
             "The classes could be at any level of subfolders.",
             *options,
             ("whole paths", "--labels path"),

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from scld_jax.files.atomic import scratch_folder
-from scld_jax.files.points import ask
+from scld_jax.files.points import ambiguity_error
 from scld_jax.files.text import BYTES_PER_BYTE, marked_encoding
 from scld_jax.support import memory
 
@@ -45,8 +45,8 @@ _SUFFIXES = {
     "arff": ".arff",
     "libsvm": ".libsvm .svm .svmlight",
 }
-# Formats that are not read: their suffixes, and their first bytes.
-_UNREAD = {
+# Formats that are refused, as {description: (suffixes, pattern of the first bytes)}.
+_REFUSED = {
     "a Python pickle, which could run code": (".pkl .pickle .joblib .pt .pth", rb"\x80[\x02-\x05]"),
     "an old Excel workbook": ("", rb"\xd0\xcf\x11\xe0"),
     "an office document": (".ods .odt .docx .xlsb .numbers", rb"{\\rtf"),
@@ -76,12 +76,13 @@ _LIBSVM_LINE = rb"[-+.\de]+( +qid:\d+)?( +\d+:[-+.\de]+)*( *#.*)?"
 
 
 def format_of(path: Path) -> str:
+    """Return the name of the file's format, or raise an error if that format is refused."""
     with path.open("rb") as file:
         head = file.read(2**16)
     if marked := marked_encoding(head):
         head = head.decode(marked, "ignore").encode()
     suffix = path.suffix.lower()
-    for name, (suffixes, signature) in _UNREAD.items():
+    for name, (suffixes, signature) in _REFUSED.items():
         netcdf4 = suffix == ".nc" and head.startswith(b"\x89HDF")
         if (suffix in suffixes.split() or re.match(signature, head)) and not netcdf4:
             raise ValueError(
@@ -113,7 +114,7 @@ def _is_libsvm(head: bytes) -> bool:
 
 @contextlib.contextmanager
 def unpacked(path: Path, kind: str, member: str | None) -> Iterator[Path]:
-    """A temporary copy of what is inside. Its size is checked before any of it is kept."""
+    """Yield a temporary copy of the file inside an archive, after checking its unpacked size."""
     with contextlib.ExitStack() as stack:
         with readable(path, f"{kind} file"):
             if kind == "zip":
@@ -138,6 +139,7 @@ def unpacked(path: Path, kind: str, member: str | None) -> Iterator[Path]:
 
 
 def _member(archive: zipfile.ZipFile, name: str | None) -> zipfile.ZipInfo:
+    """Return the archive's file called `name`, or else its only visible file."""
     files = [
         i
         for i in archive.infolist()
@@ -150,13 +152,16 @@ def _member(archive: zipfile.ZipFile, name: str | None) -> zipfile.ZipInfo:
     options = (
         (f"{info.file_size:,} bytes", f"--variable {shlex.quote(info.filename)}") for info in files
     )
-    raise ask("The archive holds several files.", *options)
+    raise ambiguity_error("The archive holds several files.", *options)
 
 
 @contextlib.contextmanager
 def readable(path: Path, what: str) -> Iterator[None]:
-    """A file can fail anywhere inside a library's parser, with any kind of error."""
-    # A library's own warnings are not for our users. With no handler, tifffile's log is printed.
+    """Turn any error from a library's parser into a ValueError that names the file.
+
+    MemoryError and ImportError pass through. `what` names the format.
+    """
+    # Hide the library's warnings, and tifffile's log, which is printed if it has no handler.
     log, quiet = logging.getLogger("tifffile"), logging.NullHandler()
     log.addHandler(quiet)
     try:
@@ -173,7 +178,8 @@ def readable(path: Path, what: str) -> Iterator[None]:
         log.removeHandler(quiet)
 
 
-def library(module: str, extra: str) -> Any:
+def import_optional(module: str, extra: str) -> Any:
+    """Import an optional module, or raise an error that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -9,11 +9,11 @@ import scipy.sparse
 
 from scld_jax.support import memory
 
-_DEEPEST = 16  # groups can hold themselves
+_DEEPEST = 16  # a limit on nesting, since a group can contain itself
 
 
 def declared_bytes(path: Path) -> int:
-    """What the file's arrays would take in memory."""
+    """Return the bytes that the file's arrays would take in memory."""
     import h5py
 
     sizes = []
@@ -23,6 +23,7 @@ def declared_bytes(path: Path) -> int:
 
 
 def read_hdf5(path: Path, notes: list[str], *, matlab: bool) -> dict[str, Any]:
+    """Return the file's arrays by path. With `matlab`, transpose them and join paths with dots."""
     import h5py
 
     memory.require_to_read(path, declared_bytes(path))
@@ -59,7 +60,8 @@ def read_hdf5(path: Path, notes: list[str], *, matlab: bool) -> dict[str, Any]:
             notes.append(f"Skipped {name}, which holds neither plain numbers nor text.")
 
     def group(name: str, item: Any, depth: int) -> Iterator[tuple[str, Any]]:
-        # Links could lead to other files; "#refs#" holds the insides of cells.
+        # Skip links, which could lead to other files, and "#refs#", which stores the contents of
+        # cell arrays.
         keys = [key for key in item if not key.startswith("#")]
         own = [key for key in keys if isinstance(item.get(key, getlink=True), h5py.HardLink)]
         notes.extend(f"Skipped the link {key}." for key in keys if key not in own)
@@ -78,7 +80,7 @@ def read_hdf5(path: Path, notes: list[str], *, matlab: bool) -> dict[str, Any]:
 
 
 def _sparse(group: Any, keys: list[str]) -> Any:
-    """MATLAB's sparse matrices, and the compressed kind that 10x and AnnData write."""
+    """Return the sparse matrix in a group, as MATLAB, 10x or AnnData writes it, or None."""
     if "MATLAB_sparse" in group.attrs:
         parts = [
             group[key][()] if key in keys else np.zeros(0, int) for key in ("data", "ir", "jc")
@@ -98,7 +100,10 @@ def _sparse(group: Any, keys: list[str]) -> Any:
 
 
 def cell_contents(name: str, parts: list[dict[str, Any]]) -> Iterator[tuple[str, Any]]:
-    """A MATLAB cell array: one vector if each cell holds one value, else `name{1}`, `name{2}`, …"""
+    """Yield the (name, array) pairs of a MATLAB cell array, given each cell's own in `parts`.
+
+    If each cell holds one value they form one vector. Otherwise they are `name{1}`, `name{2}`, …
+    """
     values = [part.get("", np.zeros((2, 2))) for part in parts]
     if values and all(np.prod(value.shape) <= 1 for value in values):
         items = [v.sum() if hasattr(v, "nnz") else v.flat[0] if v.size else "" for v in values]

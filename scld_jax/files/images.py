@@ -31,7 +31,10 @@ def is_image(path: Path) -> bool:
 def read_pages(
     path: Path, size: tuple[int, int] | None = None
 ) -> Float[np.ndarray, "pages height width"]:
-    """Grey levels in [0, 1], upright if the camera recorded a rotation; `size` is width, height."""
+    """Return an image file's pages as grey levels in [0, 1], undoing any EXIF rotation.
+
+    `size` is the (width, height) to scale them to.
+    """
     from PIL import Image, ImageSequence
 
     try:
@@ -56,7 +59,7 @@ def _grey(page: Any, size: tuple[int, int] | None) -> Float[np.ndarray, "height 
         grey, alpha = (
             np.asarray(part, np.float32) for part in image.convert("RGBA").convert("LA").split()
         )
-        # A drawing in one colour is all in its alpha channel. Otherwise, clear is black.
+        # A drawing in one colour is read from its alpha channel. Otherwise transparent is black.
         drawn = np.ptp(alpha) and not np.ptp(grey[alpha > 0])
         image = Image.fromarray(alpha if drawn else grey * alpha / 255)
     else:

@@ -1,4 +1,4 @@
-"""Labels: from a file of their own, and as people type them."""
+"""Reading labels from a separate file, and normalising labels that people have typed."""
 
 import re
 import unicodedata
@@ -9,30 +9,37 @@ from typing import Any
 import numpy as np
 
 from scld_jax.files.contents import dense_labels, described, label_like
-from scld_jax.files.names import label_rank, names_ids
+from scld_jax.files.names import is_id_name, label_rank
 from scld_jax.files.numerals import is_missing
-from scld_jax.files.points import Doubt, Points, some
+from scld_jax.files.points import Points, WarningNote, abridged
 
 
 def _composed(text: str) -> str:
-    """An accent can be one character or two, as macOS spells the names of files."""
+    """Return the text in Unicode's composed form. macOS splits accents off in file names."""
     return unicodedata.normalize("NFC", text)
 
 
 def only_labels(path: Path, variables: dict[str, Any]) -> np.ndarray:
+    """Return the one array of labels among a file's variables, or raise an error."""
     arrays = {name: array for name, array in variables.items() if np.prod(array.shape) > 1}
     found = arrays if len(arrays) == 1 else label_like(arrays)
     if len(found) != 1:
-        listed = some([described(*pair) for pair in variables.items()], 20) or "nothing"
+        listed = abridged([described(*pair) for pair in variables.items()], 20) or "nothing"
         raise ValueError(f"{path.name} holds {listed}; save the labels in a file of their own.")
     (array,) = found.values()
     return dense_labels(array)
 
 
 def labels_from_rows(rows: Sequence[Sequence[str]], points: Points, notes: list[str]) -> np.ndarray:
-    """The column named as labels, else the last. Rows are matched by id where they can be."""
+    """Return each point's label from the rows of a file of labels.
+
+    The labels are the column that is named like labels, or else the last. Rows are matched to
+    points by id if a column holds the points' ids, and otherwise by order.
+    """
     n = points.values.shape[0]
-    header = next((row for row in rows[:20] if any(label_rank(c) or names_ids(c) for c in row)), ())
+    header = next(
+        (row for row in rows[:20] if any(label_rank(c) or is_id_name(c) for c in row)), ()
+    )
     if header and rows.count(header) == 1 and (len(rows) != n or len(header) > 1):
         rows = rows[rows.index(header) + 1 :]
     else:
@@ -51,12 +58,12 @@ def labels_from_rows(rows: Sequence[Sequence[str]], points: Points, notes: list[
     if others := [
         header[j] if j < len(header) else j + 1 for j in range(width) if j not in (key, chosen)
     ]:
-        notes.append(f"Not used in the file of labels: column {some(others)}.")
+        notes.append(f"Not used in the file of labels: column {abridged(others)}.")
     if key is None:
-        if ids and width > 1 and any(map(names_ids, header)) and not columns[0][0].isdecimal():
+        if ids and width > 1 and any(map(is_id_name, header)) and not columns[0][0].isdecimal():
             raise ValueError(
-                f"The ids in the file of labels ({some(columns[0], 3)}) are not the points' "
-                f"({some(ids, 3)}). Mend them, or drop that column to match by order."
+                f"The ids in the file of labels ({abridged(columns[0], 3)}) are not the points' "
+                f"({abridged(ids, 3)}). Mend them, or drop that column to match by order."
             )
         notes.append("The labels are matched to the points by order.")
         return np.array(columns[chosen][len(rows) == n + 1 :])
@@ -70,7 +77,11 @@ def labels_from_rows(rows: Sequence[Sequence[str]], points: Points, notes: list[
 
 
 def as_known(labels: np.ndarray) -> np.ndarray:
-    """Text with "" where it is missing; or numbers with NaN, if all are plain whole numbers."""
+    """Convert text labels to the form that `SCLD.fit(known=...)` takes.
+
+    If all are plain integers they become floats, with NaN where one is missing. Otherwise they stay
+    text, with "" where one is missing.
+    """
     if labels.dtype.kind != "U":
         return labels
     names, codes = np.unique(labels, return_inverse=True)
@@ -80,7 +91,8 @@ def as_known(labels: np.ndarray) -> np.ndarray:
     return np.array(plain)[codes]
 
 
-def spelling_doubts(labels: np.ndarray | None) -> list[Doubt]:
+def spelling_warnings(labels: np.ndarray | None) -> list[WarningNote]:
+    """Return a warning if some labels differ only in case, spacing or encoding."""
     spellings: dict[str, list[str]] = {}
     for name in (
         np.unique(labels).tolist() if labels is not None and labels.dtype.kind == "U" else ()
@@ -89,4 +101,4 @@ def spelling_doubts(labels: np.ndarray | None) -> list[Doubt]:
         spellings.setdefault("".join(plain.split()), []).append(name)
     alike = [" and ".join(map(repr, names)) for names in spellings.values() if len(names) > 1]
     note = "These labels differ only in case, spacing or encoding, and count as different"
-    return [Doubt(f"{note}: {some(alike)}.")] if alike else []
+    return [WarningNote(f"{note}: {abridged(alike)}.")] if alike else []

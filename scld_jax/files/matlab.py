@@ -14,7 +14,7 @@ from scld_jax.support import memory
 
 
 def read_variables(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
-    """By name, in MATLAB's shapes. A struct's fields are `struct.field`, and cells `cell{1}`."""
+    """Return the arrays by name, in MATLAB's shapes. Names nest as `struct.field` and `cell{1}`."""
     notes = [] if notes is None else notes
     with path.open("rb") as file, readable(path, "MATLAB file"):
         if scipy.io.matlab.matfile_version(file)[0] == 2:
@@ -28,6 +28,7 @@ def read_variables(path: Path, notes: list[str] | None = None) -> dict[str, Any]
 
 
 def _flatten(name: str, value: Any, notes: list[str]) -> Iterator[tuple[str, Any]]:
+    """Yield (name, array) for each array inside a MATLAB value."""
     if hasattr(value, "nnz") or value.dtype.kind in "biufc":
         yield name, value
     elif value.dtype.kind == "U":

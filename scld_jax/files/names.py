@@ -26,22 +26,25 @@ POSITIONS = (
 
 
 def _words(name: str) -> str:
-    """SampleID, sample_id and sample.id are all "sample id"."""
+    """Return a name as lower-case words: SampleID, sample_id and sample.id give "sample id"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.split(r"[ _./-]+", spaced.lower())).strip()
 
 
 def label_rank(name: str | None) -> int:
-    """2 for a name that surely means labels, 1 for one that likely does, else 0."""
+    """Return 2 for a name that surely means labels, 1 for one that likely does, and otherwise 0."""
     words = _words(name or "")
     return 2 if re.fullmatch(_SURE_LABEL, words) else int(bool(re.fullmatch(_LIKELY_LABEL, words)))
 
 
-def names_ids(name: str | None) -> bool:
+def is_id_name(name: str | None) -> bool:
     return bool(re.fullmatch(_ID, _words(name or ""))) and not label_rank(name)
 
 
 def is_description(name: str | None) -> bool:
-    """Such as "zinc binding cluster", which only ends like the name of a role."""
+    """Return whether a name is a free phrase, such as "zinc binding cluster".
+
+    Such a phrase may end like the name of a role without meaning one.
+    """
     words = _words(name or "").split()
     return " " in (name or "") and not all(re.fullmatch(_QUALIFIER, word) for word in words[:-1])

@@ -1,4 +1,4 @@
-"""Numbers as people write them: with either decimal mark, grouped digits, or left out."""
+"""Parsing numbers that may have a decimal point or comma, have grouped digits, or be missing."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -19,14 +19,18 @@ def _pattern(decimal: str, grouper: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
-_PRINTED = re.compile(r"np\.\w+\(|^(array|tensor)\(|,\s*dtype=[\w.]+")  # by NumPy and PyTorch
+# `_PRINTED` matches what NumPy and PyTorch print around an array's numbers.
+_PRINTED = re.compile(r"np\.\w+\(|^(array|tensor)\(|,\s*dtype=[\w.]+")
 _BRACKETED = r"[\[({](?=.*\d)(?=.*[^\s,;][\s,;]+[-+.\dn])[-+.,;)\]\deE\snaif]+[\])}]"
 _PLAIN = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
 _VECTOR = re.compile(rf"{_BRACKETED}|(?=.*\.){_PLAIN}([ ,;]+{_PLAIN}){{2,}}", re.S)
 
 
 def is_vector(cell: str) -> bool:
-    """Several numbers in brackets; or without, three or more and not all whole."""
+    """Return whether a cell holds several numbers.
+
+    Without brackets there must be three or more, and a decimal point among them.
+    """
     return bool(_VECTOR.fullmatch(_PRINTED.sub("", cell))) and not is_number(cell)
 
 
@@ -47,7 +51,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
-    """The mark that the first telling cell shows. `cells` are (line, text)."""
+    """Return "." or ",", from the first cell that only one of them fits. Cells are (line, text)."""
     unclear = None
     for line, cell in cells:
         marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
@@ -64,7 +68,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
 
 
 def parse(cells: Sequence[str], decimal: str) -> Float[np.ndarray, "n"]:
-    """NaN where a value is missing. A cell that is neither raises ValueError(its index)."""
+    """Return the cells as floats, with NaN if missing. Any other text raises ValueError(index)."""
     other = "," if decimal == "." else "."
     if not re.search(f"[_{other}]", "".join(cells)):
         try:
@@ -84,12 +88,16 @@ def parse(cells: Sequence[str], decimal: str) -> Float[np.ndarray, "n"]:
 
 
 def mostly_numbers(cells: Sequence[str], test: Callable[[str], bool] = is_number) -> bool:
+    """Return whether some cells are not missing, and at least half of those pass `test`."""
     given = [cell for cell in cells if not is_missing(cell)]
     return 2 * sum(map(test, given)) >= len(given) > 0
 
 
-def roughly(cells: Sequence[str]) -> Float[np.ndarray, "n"]:
-    """For evidence alone: a comma is taken for a decimal mark, and what is no number is NaN."""
+def parse_leniently(cells: Sequence[str]) -> Float[np.ndarray, "n"]:
+    """Return the cells as floats, with NaN for any that is not a number.
+
+    A comma is taken for a decimal mark, so use the result only to guess roles.
+    """
 
     def one(cell: str) -> float:
         try:

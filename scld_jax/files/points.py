@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 
 class Hints(NamedTuple):
-    """The flags that settle how a file is read."""
+    """The user's flags for reading a file. `read` documents each one."""
 
     variable: str | None = None
     points: str | None = None
@@ -31,7 +31,7 @@ class Points(NamedTuple):
         values: (n, d), one point per row: an array, a memory map or a sparse matrix.
         notes: What was assumed, and what was in the file but not used.
         ids: Each point's name, or None.
-        id_name: What the file calls those.
+        id_name: The file's name for the ids.
         truth: Each point's true label, or None. NaN and "" mark a point that has none.
         features: The columns' names, or None.
         positions: Each point's time or place, (n, 1) or (n, 2), or None.
@@ -64,12 +64,12 @@ class Points(NamedTuple):
     known: Any = None
 
 
-class Doubt(str):
-    """A note that is a warning: the file was read, but may mean something else."""
+class WarningNote(str):
+    """A note that is shown as a warning, because the file could also be read another way."""
 
 
 def place_of(points: Points, row: int, column: int) -> str:
-    """Where an entry is in the file."""
+    """Describe where entry (row, column) of the points is in the file, for an error message."""
     if points.lines is not None and points.features is not None:
         return f"row {row + 1} (line {points.lines[row]}), column {points.features[column]}"
     if points.image_shape:
@@ -80,14 +80,15 @@ def place_of(points: Points, row: int, column: int) -> str:
     return f"row {row}, column {column} (counting from 0)"
 
 
-def question(doubt: str, *readings: tuple[str, str]) -> str:
-    """Each reading is what it would mean, and its flags."""
-    return "\n".join([f"{doubt} Say which:", *(f"  {what}: {flags}" for what, flags in readings)])
+def ambiguity_message(problem: str, *readings: tuple[str, str]) -> str:
+    """Return a message that asks the user to choose among `readings`, each (meaning, flags)."""
+    return "\n".join([f"{problem} Say which:", *(f"  {what}: {flags}" for what, flags in readings)])
 
 
-def ask(doubt: str, *readings: tuple[str, str]) -> ValueError:
-    return ValueError(question(doubt, *readings))
+def ambiguity_error(problem: str, *readings: tuple[str, str]) -> ValueError:
+    return ValueError(ambiguity_message(problem, *readings))
 
 
-def some(items: Sequence[Any], most: int = 6) -> str:
+def abridged(items: Sequence[Any], most: int = 6) -> str:
+    """Join the first `most` items with commas, and add an ellipsis if there are more."""
     return ", ".join(str(item) for item in items[:most]) + ", …" * (len(items) > most)

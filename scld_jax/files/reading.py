@@ -16,12 +16,12 @@ from scld_jax.files.contents import label_vector
 from scld_jax.files.delimited import table_in, table_of
 from scld_jax.files.folders import read_folder
 from scld_jax.files.formats import PACKED, envi_header, format_of, unpacked
-from scld_jax.files.labels import as_known, labels_from_rows, only_labels, spelling_doubts
-from scld_jax.files.numerals import roughly
-from scld_jax.files.points import Doubt, Hints, Points
+from scld_jax.files.labels import as_known, labels_from_rows, only_labels, spelling_warnings
+from scld_jax.files.numerals import parse_leniently
+from scld_jax.files.points import Hints, Points, WarningNote
 from scld_jax.files.tables import table_points
 from scld_jax.files.text import read_text, split_rows
-from scld_jax.files.variables import OUTSIDE, array_points
+from scld_jax.files.variables import EXTERNAL_LABELS, array_points
 from scld_jax.support import checks
 
 _ARRAY_READERS = {
@@ -35,7 +35,7 @@ _ARRAY_READERS = {
     "envi": scene_formats.read_envi,
     "tiff": scene_formats.read_tiff,
 }
-_MOST_WRAPPINGS = 2
+_MAX_NESTING = 2
 _TABLES = ("text", "excel", "parquet", "arff")
 _APPLIES_TO = {  # the kinds of file that each flag is for
     "variable": (*_ARRAY_READERS, "excel"),
@@ -50,7 +50,8 @@ _APPLIES_TO = {  # the kinds of file that each flag is for
     "delimiter": ("text",),
     "encoding": ("text", "arff"),
 }
-_HARMLESS = ("keep", "header", "decimal", "delimiter", "encoding")  # scripts pass them for any file
+# These flags only get a warning where they do not apply, since scripts pass them for any file.
+_HARMLESS = ("keep", "header", "decimal", "delimiter", "encoding")
 
 
 def read(
@@ -125,20 +126,21 @@ def read(
     )
     found = read_points(Path(path), hints)
     for note in found.notes:
-        if isinstance(note, Doubt):
+        if isinstance(note, WarningNote):
             warnings.warn(str(note), stacklevel=2)
     return found
 
 
 def read_points(path: Path, hints: Hints) -> Points:
+    """Read a file or folder as `read` does, but leave the warnings in the result's notes."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name.")
     path = _main_file(path)
     notes: list[str] = []
-    outside: dict[str, Any] = {}
+    from_files: dict[str, Any] = {}
     for flag, field in (("labels", "truth"), ("known", "known")):
         if (name := getattr(hints, flag)) and os.path.isfile(name):
-            outside[field] = _outside_labels(Path(name), notes)
+            from_files[field] = _read_label_file(Path(name), notes)
             unset: Any = {flag: "path" if flag == "labels" and path.is_dir() else None}
             hints = hints._replace(**unset)
     content, hints = _load(path, hints, notes)
@@ -152,20 +154,24 @@ def read_points(path: Path, hints: Hints) -> Points:
         raise ValueError("--ignore works on tables only; remove the columns from the array.")
     elif isinstance(content, Arrays):
         content = array_formats.with_barcodes(content, path)
-        if isinstance(outside.get("truth"), np.ndarray):  # its shape is evidence
+        # The labels' shape helps to tell which axis of the array holds the points.
+        if isinstance(from_files.get("truth"), np.ndarray):
             content = content._replace(
-                variables=content.variables | {OUTSIDE: outside.pop("truth")}
+                variables=content.variables | {EXTERNAL_LABELS: from_files.pop("truth")}
             )
-            hints = hints._replace(labels=OUTSIDE)
+            hints = hints._replace(labels=EXTERNAL_LABELS)
         points = array_points(content, hints, notes)
     else:
         notes += content.notes
         points = content._replace(notes=notes)
-    matched: Any = {field: _matched(labels, points, notes) for field, labels in outside.items()}
+    matched: Any = {
+        field: _labels_for_points(labels, points, notes) for field, labels in from_files.items()
+    }
     return _checked(points._replace(**matched), notes)
 
 
 def _checked(points: Points, notes: list[str]) -> Points:
+    """Return the points with `known` parsed, after checking that all the lengths agree."""
     n, known = points.values.shape[0], None if points.known is None else as_known(points.known)
     parts = {
         "labels": points.truth,
@@ -178,18 +184,18 @@ def _checked(points: Points, notes: list[str]) -> Points:
             raise ValueError(
                 f"There are {n} points but {len(values)} values for --{flag}; check it."
             )
-    notes += dict.fromkeys(spelling_doubts(points.truth) + spelling_doubts(known))
+    notes += dict.fromkeys(spelling_warnings(points.truth) + spelling_warnings(known))
     return points._replace(known=known)
 
 
 def _main_file(path: Path) -> Path:
-    """A folder from 10x Genomics stands for its matrix."""
+    """Return the matrix file if `path` is a folder from 10x Genomics, and otherwise `path`."""
     matrices = sorted(path.glob("*matrix.mtx*")) if path.is_dir() else []
     return matrices[0] if len(matrices) == 1 else path
 
 
-def companions(path: Path, points: Points) -> list[Path]:
-    """The files that reading `path` used, which no output may replace."""
+def files_read(path: Path, points: Points) -> list[Path]:
+    """Return the files that reading `path` used, so that no output replaces one."""
     if (main := _main_file(path)).is_dir():
         bands = [file for file in path.rglob("*") if file.suffix not in (".csv", ".npy")]
         return bands if points.image_shape else [path / name for name in points.ids or ()]
@@ -199,29 +205,34 @@ def companions(path: Path, points: Points) -> list[Path]:
 
 
 def _check_flags(path: Path, kind: str, hints: Hints, notes: list[str]) -> None:
-    idle = [
+    """Refuse, or warn of, each flag that does not apply to this kind of file."""
+    inapplicable = [
         name for name, kinds in _APPLIES_TO.items() if getattr(hints, name) and kind not in kinds
     ]
-    idle += ["points columns"] * (kind == "folder" and hints.points == "columns")
-    for name in idle:
+    inapplicable += ["points columns"] * (kind == "folder" and hints.points == "columns")
+    for name in inapplicable:
         message = f"--{name.replace('_', '-')} does not apply to {path.name}; leave it out."
         if name not in _HARMLESS:
             raise ValueError(message)
-        notes.append(Doubt(message))
+        notes.append(WarningNote(message))
 
 
 def _load(
-    path: Path, hints: Hints, notes: list[str], *, raw: bool = False, wrappings: int = 0
+    path: Path, hints: Hints, notes: list[str], *, raw: bool = False, nesting: int = 0
 ) -> tuple[Any, Hints]:
-    """A `Table`, `Arrays` or a folder's `Points`. With `raw`, text and sheets stay rows."""
+    """Return the file's content, and the hints that still apply to it.
+
+    The content is a `Table`, `Arrays` or a folder's `Points`. With `raw`, text and sheets come back
+    as rows of cells. `nesting` counts the archives that are already unpacked.
+    """
     kind = "folder" if path.is_dir() else format_of(path)
     if kind in PACKED:
-        if wrappings == _MOST_WRAPPINGS:
+        if nesting == _MAX_NESTING:
             raise ValueError(f"{path.name} is an archive within archives; unpack it first.")
         with unpacked(path, kind, hints.variable) as inner:
             if kind == "zip" and Path(hints.variable or "").name == inner.name:
                 hints = hints._replace(variable=None)
-            return _load(inner, hints, notes, raw=raw, wrappings=wrappings + 1)
+            return _load(inner, hints, notes, raw=raw, nesting=nesting + 1)
     _check_flags(path, kind, hints, notes)
     if kind == "folder":
         return read_folder(path, hints), hints
@@ -237,16 +248,17 @@ def _load(
         return read_arff(text, notes), hints._replace(decimal=".")
     if not raw:
         return table_in(text, hints, notes), hints
-    # Labels need not be numbers, by which a delimiter is otherwise found.
+    # The delimiter is usually inferred from the numbers, but a file of labels may have none.
     lines = text.split("\n", 50)[:50]
     usual = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
     return [row.cells for row in split_rows(text, usual)[0]], hints
 
 
-def _outside_labels(path: Path, notes: list[str]) -> np.ndarray | list[list[str]]:
-    about: list[str] = []
-    content, _ = _load(path, Hints(), about, raw=True)
-    notes += [f"In {path.name}: {note}" for note in about]
+def _read_label_file(path: Path, notes: list[str]) -> np.ndarray | list[list[str]]:
+    """Return a file of labels as an array, or as rows of cells if it is a table."""
+    file_notes: list[str] = []
+    content, _ = _load(path, Hints(), file_notes, raw=True)
+    notes += [f"In {path.name}: {note}" for note in file_notes]
     if isinstance(content, Table):
         cells = zip(
             *([str(column), *map(str, column.cells)] for column in content.columns), strict=True
@@ -255,11 +267,12 @@ def _outside_labels(path: Path, notes: list[str]) -> np.ndarray | list[list[str]
     return only_labels(path, content.variables) if isinstance(content, Arrays) else content
 
 
-def _matched(labels: Any, points: Points, notes: list[str]) -> np.ndarray:
+def _labels_for_points(labels: Any, points: Points, notes: list[str]) -> np.ndarray:
+    """Return a label for each point, from what `_read_label_file` returned."""
     if isinstance(labels, np.ndarray):
         return cubes.truth_from(labels, points) if points.image_shape else label_vector(labels)
     if points.image_shape:
         return cubes.truth_from(
-            np.array([roughly(" ".join(row).split()) for row in labels]), points
+            np.array([parse_leniently(" ".join(row).split()) for row in labels]), points
         )
     return labels_from_rows(labels, points, notes)

@@ -1,4 +1,4 @@
-"""ENVI and TIFF, which hold scenes."""
+"""Reading ENVI and TIFF files, which hold scenes of height × width × bands."""
 
 import math
 from pathlib import Path
@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from scld_jax.files.array_formats import Arrays
-from scld_jax.files.formats import envi_header, library, readable
+from scld_jax.files.formats import envi_header, import_optional, readable
 from scld_jax.files.text import as_plain_text
 from scld_jax.support import memory
 
 _ENVI_ENDS = ("", ".img", ".dat", ".raw", ".sli", ".bsq", ".bil", ".bip", ".bin", ".hyspex")
-_AXES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}  # of lines, samples and bands
-_ALPHAS = (1, 2)  # among TIFF's ExtraSamples: associated and unassociated
+# For each interleave, the order in which lines (0), samples (1) and bands (2) are stored.
+_AXES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}
+# TIFF's ExtraSamples codes for associated and unassociated alpha.
+_ALPHAS = (1, 2)
 
 
 def envi_data_files(header: Path) -> list[Path]:
@@ -22,11 +24,11 @@ def envi_data_files(header: Path) -> list[Path]:
 
 
 def read_envi(path: Path, notes: list[str]) -> Arrays:
-    envi, is_header = library("spectral.io.envi", "scenes"), path.suffix.lower() == ".hdr"
+    envi, is_header = import_optional("spectral.io.envi", "scenes"), path.suffix.lower() == ".hdr"
     if not (data := next(iter(envi_data_files(path)), None) if is_header else path):
         raise FileNotFoundError(f"{path.name} is only a header; put its data file beside it.")
-    about = path if is_header else envi_header(path) or path
-    with readable(path, "ENVI file"), as_plain_text(about, always=True) as plain:
+    header_path = path if is_header else envi_header(path) or path
+    with readable(path, "ENVI file"), as_plain_text(header_path, always=True) as plain:
         header = envi.read_envi_header(plain)
         if any(int(n) for key in header if "frame offsets" in key for n in header[key]):
             raise ValueError("it has frame offsets")
@@ -59,7 +61,7 @@ def read_envi(path: Path, notes: list[str]) -> Arrays:
 
 
 def read_tiff(path: Path, notes: list[str]) -> Arrays:
-    tifffile = library("tifffile", "scenes")
+    tifffile = import_optional("tifffile", "scenes")
     with readable(path, "TIFF file"), tifffile.TiffFile(path) as file:
         series, blank = file.series[0], file.pages[0].tags.get("GDAL_NODATA")
         pages = [s for s in file.series if s.shape == series.shape and s.ndim == 2]

@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from scld_jax.files.columns import Column, Table
-from scld_jax.files.formats import library, readable
+from scld_jax.files.formats import import_optional, readable
 from scld_jax.files.names import label_rank
 from scld_jax.files.numerals import is_number
-from scld_jax.files.points import Hints, ask, some
+from scld_jax.files.points import Hints, abridged, ambiguity_error
 from scld_jax.files.text import BYTES_PER_BYTE, Row
 from scld_jax.support import memory
 
 
 def read_sheet(path: Path, hints: Hints, notes: list[str]) -> list[Row]:
-    openpyxl, title = library("openpyxl", "excel"), hints.variable
+    """Return the rows of the sheet that `--variable` names, or of the only sheet with numbers."""
+    openpyxl, title = import_optional("openpyxl", "excel"), hints.variable
     with (
         readable(path, "Excel workbook"),
         zipfile.ZipFile(path) as archive,
@@ -29,23 +30,27 @@ def read_sheet(path: Path, hints: Hints, notes: list[str]) -> list[Row]:
             sheet.title: _rows(path, sheet, hints.decimal or ".")
             for sheet in wanted or book.worksheets
         }
-    numbers = [
+    candidates = [
         name for name, rows in sheets.items() if sum(any(map(is_number, r.cells)) for r in rows) > 1
     ]
-    if not (numbers := numbers or [name for name, rows in sheets.items() if rows]):
+    if not (candidates := candidates or [name for name, rows in sheets.items() if rows]):
         raise ValueError(f"{path.name} is empty. Formulas need their values saved with them.")
-    if len(numbers) > 1 or (title and not wanted):
+    if len(candidates) > 1 or (title and not wanted):
         options = (
-            (f"{len(sheets[name])} rows", f"--variable {shlex.quote(name)}") for name in numbers
+            (f"{len(sheets[name])} rows", f"--variable {shlex.quote(name)}") for name in candidates
         )
-        raise ask("The points could be on any of these sheets.", *options)
-    if others := [name for name in book.sheetnames if name != numbers[0]]:
-        notes.append(f"Read the sheet {numbers[0]}. Not used: {some(others)}.")
-    return sheets[numbers[0]]
+        raise ambiguity_error("The points could be on any of these sheets.", *options)
+    if others := [name for name in book.sheetnames if name != candidates[0]]:
+        notes.append(f"Read the sheet {candidates[0]}. Not used: {abridged(others)}.")
+    return sheets[candidates[0]]
 
 
 def _rows(path: Path, sheet: Any, decimal: str) -> list[Row]:
-    """True numbers are written with the `decimal` mark that the sheet's text has."""
+    """Return a sheet's non-empty rows as text of equal width, without the empty margin.
+
+    Cells that are typed as numbers are written with the `decimal` mark, to match those typed as
+    text.
+    """
     sheet.reset_dimensions()  # a sheet can declare any size
     found = []
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -62,7 +67,10 @@ def _rows(path: Path, sheet: Any, decimal: str) -> list[Row]:
 
 
 def read_parquet(path: Path) -> Table:
-    parquet, types = library("pyarrow.parquet", "parquet"), library("pyarrow.types", "parquet")
+    parquet, types = (
+        import_optional("pyarrow.parquet", "parquet"),
+        import_optional("pyarrow.types", "parquet"),
+    )
     columns: list[Column] = []
     with readable(path, "Parquet file"), parquet.ParquetFile(path) as file:
         groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
@@ -76,19 +84,25 @@ def read_parquet(path: Path) -> Table:
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     for name, column in zip(table.column_names, table.columns, strict=True):
         kind, role = column.type, "id" if name in index else None
-        made = Column(len(columns) + 1, "index" if name == "__index_level_0__" else name, (), role)
+        result = Column(
+            len(columns) + 1, "index" if name == "__index_level_0__" else name, (), role
+        )
         if role and label_rank(name):  # a frame that is indexed by its classes
-            made.declared = None
-        listed = types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
-        if listed and is_numeric(kind.value_type) and (parts := made.spread(column.to_numpy())):
+            result.declared = None
+        is_list = types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
+        if (
+            is_list
+            and is_numeric(kind.value_type)
+            and (parts := result.split_vectors(column.to_numpy()))
+        ):
             columns += parts  # such as embeddings
             continue
         if is_numeric(kind):
-            made.cells = column.to_numpy()
+            result.cells = column.to_numpy()
         else:
-            made.cells = ["" if value is None else str(value) for value in column.to_pylist()]
-            made.declared = made.declared or (
-                "text" if listed or types.is_dictionary(kind) else None
+            result.cells = ["" if value is None else str(value) for value in column.to_pylist()]
+            result.declared = result.declared or (
+                "text" if is_list or types.is_dictionary(kind) else None
             )
-        columns.append(made)
+        columns.append(result)
     return Table(columns)

@@ -14,14 +14,15 @@ from scld_jax.files.atomic import scratch_folder
 from scld_jax.files.numerals import holds_numbers, is_number
 from scld_jax.support import memory
 
-_MARKS = {  # UTF-32's marks start like UTF-16's, so they come first
+# UTF-32's start like UTF-16's, so they come first.
+_BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8-sig": (codecs.BOM_UTF8,),
 }
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 200
-BYTES_PER_BYTE = 15  # a cell becomes a Python string
+BYTES_PER_BYTE = 15  # memory for each byte of text, once every cell is a Python string
 
 
 class Row(NamedTuple):
@@ -45,7 +46,10 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
 
 @contextlib.contextmanager
 def as_plain_text(path: Path, always: bool = False) -> Iterator[Path]:
-    """For libraries that refuse a byte-order mark or old line ends: the file, or a UTF-8 copy."""
+    """Yield the path, or a UTF-8 copy if the file has a byte-order mark or bare CR line ends.
+
+    Some libraries refuse those. With `always`, the copy is made in any case.
+    """
     with path.open("rb") as file:
         head = file.read(2**16)
     if not (always or marked_encoding(head) or (b"\r" in head and b"\n" not in head)):
@@ -59,10 +63,11 @@ def as_plain_text(path: Path, always: bool = False) -> Iterator[Path]:
 
 def marked_encoding(raw: bytes) -> str | None:
     """The encoding that a byte-order mark declares."""
-    return next((name for name, marks in _MARKS.items() if raw.startswith(marks)), None)
+    return next((name for name, marks in _BYTE_ORDER_MARKS.items() if raw.startswith(marks)), None)
 
 
 def _decode(raw: bytes, notes: list[str]) -> str:
+    """Decode by the byte-order mark, or else as UTF-16, UTF-8 or a guessed code page."""
     if marked := marked_encoding(raw):
         return raw.decode(marked)
     for name, high_bytes in (("utf-16-le", raw[1:2000:2]), ("utf-16-be", raw[:2000:2])):
@@ -82,7 +87,8 @@ def _decode(raw: bytes, notes: list[str]) -> str:
 def _code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    # Digits would drown the few words that tell code pages apart. Many fit; 1252 is the commonest.
+    # Guess from the non-ASCII cells alone, since digits do not tell code pages apart. Often many
+    # fit, and then cp1252, the commonest, is preferred.
     words = b" ".join(word for word in re.split(rb"[,;\t\r\n]", raw) if not word.isascii())
     matches = from_bytes(words[:100_000])
     best = matches.best()
@@ -93,10 +99,12 @@ def _code_page(raw: bytes) -> str:
 
 
 def split_rows(text: str, delimiter: str | None) -> tuple[list[Row], str]:
-    """The rows that are not empty, with trimmed cells, and the delimiter."""
+    """Return the non-empty rows, with their cells trimmed, and the delimiter that was used."""
     if declared := re.match(r'"?sep=(.)"?(?=\n)', text):  # Excel's hint
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = delimiter or _delimiter("\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]))
+    delimiter = delimiter or _guess_delimiter(
+        "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
+    )
     return _split(text, delimiter), delimiter
 
 
@@ -120,13 +128,14 @@ def usual_width(rows: list[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _delimiter(sample: str) -> str:
-    """The one that leaves the most characters in cells that are numbers."""
+def _guess_delimiter(sample: str) -> str:
+    """Return the delimiter that leaves the most characters in cells that hold numbers."""
     scores = {}
     for delimiter in _DELIMITERS:
         rows = _split(sample, delimiter) if delimiter in sample else []
         cells = [cell for row in rows if any(row.cells[1:]) for cell in row.cells]
-        # Where spaces alone would part the cells too, numbers between spaces are no vector.
+        # If spaces alone would split the cells too, do not count numbers between spaces as a
+        # vector.
         if delimiter == "\t" or sample.count(f"{delimiter} ") >= sample.count(delimiter) - 1:
             cells = [c for c in cells if is_number(c) or not all(map(is_number, c.split()))]
         scores[delimiter] = sum(len(cell) for cell in cells if holds_numbers(cell))

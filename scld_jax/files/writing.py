@@ -11,16 +11,16 @@ from scld_jax.files.numerals import is_number
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _as_text(cell: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+def _escape_formula(cell: Any) -> Any:
+    """Return the cell, with a leading apostrophe if a spreadsheet would run it as a formula."""
     risky = isinstance(cell, str) and cell.lstrip(" \n").startswith(_FORMULA_STARTS)
     return "'" + cell if risky and not is_number(cell) else cell
 
 
 def print_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_as_text, header))
-    writer.writerows(map(_as_text, row) for row in rows)
+    writer.writerow(map(_escape_formula, header))
+    writer.writerows(map(_escape_formula, row) for row in rows)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

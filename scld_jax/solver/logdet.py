@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 _INFLECTION = math.sqrt(3)  # the slope of log(1 + z²) is concave below it and convex above
-_CONVEX_BETA = 0.25  # from this β up, equation (23) has only one root
+_CONVEX_BETA = 0.25  # from this β up, equation (23) has only one real root
 _MAX_NEWTON_STEPS = 100
 
 

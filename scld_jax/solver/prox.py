@@ -1,4 +1,4 @@
-"""The scalar prox of any penalty, equation (13): its global minimiser and that one's derivative."""
+"""The scalar prox of any penalty, equation (13), and its derivative."""
 
 import jax
 import jax.numpy as jnp

@@ -99,6 +99,9 @@ def leading_spectrum(X: Any, rank: int, map_jobs: Callable[..., Any] = map) -> S
 
 
 def principal_axes(A: Any) -> tuple[Float[np.ndarray, "rank"], Float[np.ndarray, "rank d"]]:
-    """Return AᵀA's non-zero eigenvalues, largest first, and their vectors as rows. Not for `jit`."""
+    """Return AᵀA's non-zero eigenvalues, largest first, and their vectors as rows.
+
+    It cannot be traced, because the rank sets the shapes.
+    """
     vectors, values, _, _ = spectrum_of(A.T)
     return np.asarray(values[values > 0]), np.asarray(vectors.T[values > 0])
