@@ -24,7 +24,6 @@ _RETIRED = {
     "layout_rivals": 64,
     "repulsion": 3,
     "agreement": 0.3,
-    "shortfall": 0.22,
     "optimism": 0.08,
 }
 
@@ -76,6 +75,7 @@ class Method:
         balance: The weight of equal sizes in a partition's score, beside the mean margin.
         least_balance: The bound on that term, so that clear subspaces can win at any sizes.
         temperature: A partition whose score is lower by this has 1/e of the vote.
+        shortfall: The weight against one weak cluster, on very clear subspaces.
         subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
             it, the model may move points.
         clear_margin: The lead in margin that it takes to move a point to another cluster, or to
@@ -123,6 +123,7 @@ class Method:
     balance: float = 0.3
     least_balance: float = -1
     temperature: float = 0.045
+    shortfall: float = 0.22
     subspace_margin: float = 0.75
     clear_margin: float = 0.09
     first_gain: float = 0.15

@@ -12,6 +12,7 @@ from scld_jax.support.labels import memberships
 _FAIR_SHARE = 0.7  # of the mean margin; `shortfall` is measured from there
 _FAINT_MARGIN = 0.02
 _RARITY, _FEWEST_BORDERS = 0.3, 0.03  # the second is a share of the adjacent pairs
+_VERY_CLEAR = 1.75
 _TIE = 1e-4
 
 
@@ -37,7 +38,8 @@ def measures(found: Assessed, slots: int, method: Method) -> dict[str, Data]:
 def score(terms: dict[str, Data], method: Method, placed: Data | bool = False) -> Data:
     """The margin and the balance; and where positions say something, the coherence."""
     xp, margin, balance = namespace(terms, placed), terms["margin"], terms["balance"]
-    plain = margin + method.balance * balance
+    is_very_clear = margin.max() > _VERY_CLEAR * method.subspace_margin
+    plain = margin + method.balance * balance + is_very_clear * method.shortfall * terms["shortfall"]
     if "coherence" not in terms:
         return plain
     relative = margin / xp.maximum(margin.max(), _FAINT_MARGIN)
