@@ -2,14 +2,17 @@ PYTHON ?= python3
 # The newest that JAX supports and h5py has wheels for.
 NEWEST_PYTHON ?= 3.14
 
-.PHONY: run test test-newest test-oldest lint docs
+.PHONY: run test test-slow test-newest test-oldest lint docs
 .PRECIOUS: .venv/.installed-%
 
 run: .venv/.installed
 	.venv/bin/python -m experiments.synthetic --trials 30
 
 test: .venv/.installed-test
-	.venv/bin/python -m pytest -n 2 --dist worksteal
+	.venv/bin/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/.installed-test
+	.venv/bin/python -m pytest -n 2 --dist worksteal -m slow
 
 # The tests that need no data, on the newest Python and the newest release of each package.
 test-newest:

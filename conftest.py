@@ -15,7 +15,7 @@ import scld_jax.plot  # noqa: F401  (loads every module that calls the numerics)
 
 _CHECKED = {
     "graph": "affinity eigen kmeans layout merging ncut",
-    "selection": "vote",
+    "ensemble": "vote",
     "solver": "exact logdet spectrum",
     "support": "arrays labels",
 }

@@ -18,9 +18,9 @@ from experiments.common import benchmarks, command, report, rivals, style
 from experiments.common.journal import resumable
 from experiments.common.problems import Problem
 from experiments.common.runner import Row, percent_errors
-from scld_jax.fitting import choice, fit
-from scld_jax.fitting.rows import take
+from scld_jax.estimator import fit, members
 from scld_jax.support.backend import first_copies
+from scld_jax.support.rows import take
 
 PER_CLASS = (1, 3, 10)
 OURS, SPREADING, REGRESSION, NONE = "SCLD", "LabelSpreading", "logistic regression", "no labels"
@@ -31,8 +31,8 @@ def drawn(truth: np.ndarray, per_class: int, rng: np.random.Generator) -> np.nda
     """At most half of a class is known."""
     known = np.full(len(truth), -1)
     for label in np.unique(truth):
-        members = rng.permutation(np.flatnonzero(truth == label))
-        known[members[: min(per_class, max(len(members) // 2, 1))]] = label
+        rows = rng.permutation(np.flatnonzero(truth == label))
+        known[rows[: min(per_class, max(len(rows) // 2, 1))]] = label
     return known
 
 
@@ -57,7 +57,8 @@ def one_search() -> Iterator[None]:
 
         return run
 
-    stages = (fit, "spectra_of"), (fit, "weighted"), (choice, "search"), (choice, "_doubt")
+    stages = [(fit, "factor_views"), (fit, "weigh_views")]
+    stages += [(members, "search"), (members, "about_partition")]
     with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"):
         for module, name in stages:
             stack.enter_context(mock.patch.object(module, name, once(getattr(module, name))))

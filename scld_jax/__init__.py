@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from scld_jax import baselines, datasets, penalties
+from scld_jax.ensemble.select import Selection, select
 from scld_jax.files.points import Points
 from scld_jax.files.reading import read
 from scld_jax.graph.affinity import angular_affinity, symmetric_affinity
@@ -16,7 +17,6 @@ from scld_jax.images.scattering import scattering
 from scld_jax.method import Method
 from scld_jax.metrics import clustering_error
 from scld_jax.pipeline import Clustering, cluster, sweep
-from scld_jax.selection.select import Selection, select
 from scld_jax.solver.alm import w_step, y_step, z_step
 from scld_jax.solver.exact import solve_exact
 from scld_jax.solver.objective import logdet, objective
@@ -27,12 +27,12 @@ from scld_jax.solver.solve import solve
 from scld_jax.support.loop import Status
 from scld_jax.support.sharding import sharded_map
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from scld_jax import plot
     from scld_jax.estimator import SCLD, ClusterWarning
-    from scld_jax.fitting.tables import Views
+    from scld_jax.views.tables import Views
 
 __all__ = [
     "SCLD",
@@ -79,5 +79,5 @@ def __getattr__(name: str) -> Any:
     if name in ("SCLD", "ClusterWarning"):
         return getattr(importlib.import_module("scld_jax.estimator"), name)
     if name == "Views":
-        return importlib.import_module("scld_jax.fitting.tables").Views
+        return importlib.import_module("scld_jax.views.tables").Views
     raise AttributeError(f"module 'scld_jax' has no attribute {name!r}")

@@ -7,16 +7,7 @@ import numbers
 import warnings
 from typing import Any
 
-_SIGNED = ("least_balance",)
-_POSITIVE = (
-    *("most_dimensions", "width", "degree", "most_neighbors", "window_neighbors", "reach"),
-    *("model_dimensions", "ridge", "sample", "temperature"),
-    *("subspace_margin", "typical_count", "resolution", "gap_dimensions", "gap_floor"),
-    "placed_temperature",
-)
-
-
-# Fields that earlier releases had, with their defaults.
+# Fields of earlier releases whose mechanism is gone, with their defaults.
 _RETIRED = {
     "layout_rounds": 32,
     "layout_links": 1.8,
@@ -28,17 +19,17 @@ _RETIRED = {
 }
 
 
-def _with_retired_fields(cls: Any) -> Any:
-    """The class, which now warns of the retired fields and otherwise ignores them."""
-    init = cls.__init__
+def _accepting_retired_fields(cls: Any) -> Any:
+    """The same class, which now warns of a retired field and otherwise ignores it."""
+    initialise = cls.__init__
 
-    @functools.wraps(init)
+    @functools.wraps(initialise)
     def tolerant(self: Any, **fields: Any) -> None:
         for name in sorted(fields.keys() & _RETIRED.keys()):
             message = f"Method's {name} no longer has any effect; leave it out."
             warnings.warn(message, FutureWarning, stacklevel=2)
             del fields[name]
-        init(self, **fields)
+        initialise(self, **fields)
 
     cls.__init__ = tolerant
     for name, default in _RETIRED.items():
@@ -46,103 +37,232 @@ def _with_retired_fields(cls: Any) -> Any:
     return cls
 
 
-@_with_retired_fields
+def _positive(default: float) -> Any:
+    """A field that must be above 0. The others may be 0 too."""
+    return dataclasses.field(default=default, metadata={"positive": True})
+
+
+@_accepting_retired_fields
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Method:
     """The settings of the label-free method, for `SCLD(method=)` and `select(method=)`.
 
     ρ is set by the number of dimensions that Z keeps, tr Z, which does not depend on the data's
     units. All `dimensions` below are per cluster, and 0 means ρ → 0: plain principal components.
+    The fields come in the order of the steps in docs/method.md.
 
     Attributes:
         centred_dimensions: Where the graphs of neighbours by the angle about the mean are built.
-        unsigned_dimensions: Where those of neighbours by |cos| are built.
-        dense_dimensions: Where the dense graphs, cos⁴, are built.
-        window_dimensions: Where the graphs of a track's windows are built.
-        epipolar_dimensions: Where those of the windows' products are built.
-        most_dimensions: This many must fit in the data's rank, or all are lowered to suit. The
-            cluster model sees as many eigenvectors.
+        unsigned_dimensions: Where the graphs of neighbours by |cos| are built.
+        dense_dimensions: Where the dense graphs are built.
+        window_dimensions: Where the graphs of the tracks' windows are built.
+        epipolar_dimensions: Where the graphs of the windows' products are built.
+        other_dimensions: Where the paper's graph, or a user's own, is tried.
+        most_dimensions: This many must fit in the data, or all `dimensions` are lowered to suit.
+            The densities see as many eigenvectors per cluster.
+        rank_share: Z keeps at most this share of the data's rank.
+        point_share: Z keeps at most this many dimensions per point.
         width: The eigenvectors that go into a graph, per cluster. The rest are mostly noise.
+        typical_count: Graphs and densities get the eigenvectors of at least this many clusters.
+            To find the number of clusters, graphs are built as for this many.
         degree: A point has this many neighbours times ln(n/k).
         most_neighbors: The bound on that.
-        window_neighbors: Its number in the windows, where an object may be small.
+        window_neighbors: The number of neighbours among tracks, where an object may be small.
+        balancing_rounds: The rounds that scale a neighbour graph towards equal degrees.
         pieces: A neighbour graph is cut into each of these times k pieces, then merged into k.
+        extra_pieces: How many more pieces there are in each cut that is merged.
+        sparse_angle: The accuracy of a neighbour graph's eigenvectors, in radians.
+        dense_angle: The accuracy of a dense graph's.
         polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
-        model_dimensions: The ρ at which the cluster model sees the points.
+        walk_steps: The length of that walk.
+        settled: Polishing ends once at most one point in this many moves.
+        model_dimensions: Where the clusters' densities are fitted.
+        widest_model: The most eigenvectors that the densities see. Their cost is cubic in it.
         ridge: ε in a cluster's shape, I + AᵀA/ε.
-        sample: With 1.5 times this many points or more, the model and the dense graphs use only
-            this many.
+        capacity: A density is fitted to at most this many times the mean cluster's points,
+        least_capacity: or to this many points, if that is more.
         balance: The weight of equal sizes in a partition's score, beside the mean margin.
         least_balance: The bound on that term, so that clear subspaces can win at any sizes.
-        temperature: A partition whose score is lower by this has 1/e of the vote.
         shortfall: The weight against one weak cluster, on very clear subspaces.
-        subspace_margin: The mean margin from which the clusters count as true subspaces. Beyond
-            it, the model may move points.
-        clear_margin: The lead in margin that it takes to move a point to another cluster, or to
-            prefer images' scattering to their pixels.
+        fair_share: A cluster is weak if its mean margin is under this share of the partition's.
+        subspace_margin: The mean margin from which the clusters count as true subspaces.
+        very_clear: They count as very clear from this many times that margin.
+        temperature: A cut whose score is lower by this has 1/e of the vote.
+        vote_rounds: The most rounds of k-means in the vote.
+        tie: Scores that differ by no more than this are equal.
+        clear_margin: The lead in log-density that it takes to move a point to another cluster, or
+            in mean margin to prefer a later view to the first.
         first_gain: The share by which the first moves of points must raise the margins.
+        reassign_rounds: The most rounds of such moves.
+        dissolve_gain: How much the score must rise for the weakest cluster to be dissolved.
+        faint_view: A view gets no weight unless its cut is cheaper than by chance by this share.
+        clear_view: It gets its full weight from this share.
+        view_neighbors: The neighbours whose mean cosine then scales that weight.
+        view_limit: The most log-density that one view can hold against a cluster.
+        significance: The standard errors by which adjacent points must be more alike than any two.
         reach: With positions, the number of nearest points that inform each one, unless given.
-        placed_dimensions: Where the graphs of points that are averaged by position are built.
         reaches: The multiples of the reach that neighbour graphs are built for.
+        placed_dimensions: Where the graphs of points that are averaged by position are built.
+        smoothing_rounds: The rounds of averaging a dense graph's densities by position.
         coherence: The weight in the score of how seldom adjacent points differ in label.
+        border_weight: The weight within that of the logarithm of the share that do differ.
+        border_floor: What is added to that share first.
+        faint_margin: With positions, margins count as shares of the best one, or of this.
         placed_balance: The `balance` with positions, which even out the sizes by themselves.
         placed_temperature: The `temperature` with positions, where the score has another scale.
-        significance: The standard errors by which adjacent points must be more alike than any two.
-        typical_count: To find the number of clusters, graphs are built as for this many. Any
-            graph and the cluster model have at least this many clusters' eigenvectors.
-        resolution: The resolution of the modularity that rates each count.
-        gap_dimensions: The dimensions, in all, of the sharp graph in which gaps are sought.
-        clear_gap: The log-ratio of successive Laplacian eigenvalues from which a gap counts too.
-            Among tracks every gap counts.
-        gap_floor: What is added to those eigenvalues first.
+        cut_kernel: With known labels, the weight in the kernel of sharing a cluster in every cut.
+        known_ridge: The ridge of the regression on the known labels.
+        trust: The prior mean for a point's label-free cluster. A known label has 1.
+        distrust: The trust is multiplied by this power of the share of labels that agree.
+        contradiction: The lead by which another class contradicts a known label that is left out.
+        resolution: The resolution of the modularity that rates each number of clusters.
+        gap_dimensions: The dimensions, in all, of the sharp graph in which eigengaps are sought.
+        gap_floor: What is added to the Laplacian eigenvalues first.
+        clear_gap: The log-ratio of successive ones from which a gap counts.
         gap_weight: The weight of the gap beyond that.
+        least_cluster: A gap that leaves a cluster under this share of the mean does not count.
         lead: The share of what shuffled data leaves unexplained that clusters must explain.
+        count_excess: Counts are scored up to this many times `max_clusters`, or times 20.
+        sample: The dense graphs and the scores use only this many points, if there are many.
+        sample_slack: No sample is taken from under this many times its size.
+        exact_neighbors: Beyond this many points, neighbours are found through pivots.
+        pivot_spacing: One point in this many is a pivot.
+        pivots_per_point: A point can be a neighbour for this many pivots' points.
+        top_eigenvectors: The estimator computes only this many, if that is under a quarter of all,
+        top_per_cluster: or this many per cluster, if that is more.
+        full_spectrum: Up to this rank, it computes them all if a graph asks for more than those.
+        exact_points: The estimator factors all the points up to this many, and else landmarks.
+        landmarks: Their number, unless `n_landmarks` is given,
+        landmarks_per_cluster: or this many per cluster, if that is more.
+        unanimous: More points join a second search unless the agreement is above this,
+        distinct_share: or the landmarks' share of distinct directions is below this.
+        most_points: The most points in that search.
+        most_entries: The most coordinates in it.
+        training_points: The most points that the densities are refitted to, beyond the landmarks.
+        training_entries: The most entries of X that are held for that.
+        refit_rounds: The rounds of labelling those points and refitting.
+        undecided: The densities overrule the cut of many points if those that they move are linked
+            this strongly to their new clusters, as a share of their links to the old ones.
+        model_axes: The most axes of a cluster's density in the model that labels new points.
 
     Examples:
-        >>> Method(pieces=(1,)).temperature == Method().temperature
-        True
+        >>> Method(pieces=[1, 2])
+        Method(pieces=(1, 2))
     """
 
+    # Graphs
     centred_dimensions: tuple[float, ...] = (1,)
     unsigned_dimensions: tuple[float, ...] = (7,)
     dense_dimensions: tuple[float, ...] = (3, 9)
     window_dimensions: tuple[float, ...] = (4, 5.5)
     epipolar_dimensions: tuple[float, ...] = (4.5, 5.4)
-    most_dimensions: float = 12
-    width: int = 32
-    degree: float = 2.5
-    most_neighbors: int = 16
-    window_neighbors: int = 9
+    other_dimensions: tuple[float, ...] = (1.9, 2.4, 3, 4, 5.7, 9.4)
+    most_dimensions: float = _positive(12)
+    rank_share: float = _positive(0.95)
+    point_share: float = _positive(0.5)
+    width: int = _positive(32)
+    typical_count: int = _positive(8)
+    degree: float = _positive(2.5)
+    most_neighbors: int = _positive(16)
+    window_neighbors: int = _positive(9)
+    balancing_rounds: int = 10
 
+    # Cuts
     pieces: tuple[float, ...] = (1, 1.5, 2.2)
+    extra_pieces: int = 2
+    sparse_angle: float = _positive(0.15)
+    dense_angle: float = _positive(0.02)
     polishing_rounds: int = 8
+    walk_steps: int = _positive(3)
+    settled: int = _positive(500)
 
-    model_dimensions: float = 3
-    ridge: float = 0.3
-    sample: int = 2048
+    # Densities, scores and the vote
+    model_dimensions: float = _positive(3)
+    widest_model: int = _positive(384)
+    ridge: float = _positive(0.3)
+    capacity: int = _positive(3)
+    least_capacity: int = _positive(32)
     balance: float = 0.3
     least_balance: float = -1
-    temperature: float = 0.045
     shortfall: float = 0.22
-    subspace_margin: float = 0.75
+    fair_share: float = 0.7
+    subspace_margin: float = _positive(0.75)
+    very_clear: float = 1.75
+    temperature: float = _positive(0.045)
+    vote_rounds: int = _positive(10)
+    tie: float = 1e-4
+
+    # Refining
     clear_margin: float = 0.09
     first_gain: float = 0.15
+    reassign_rounds: int = 40
+    dissolve_gain: float = 0.005
 
-    reach: int = 25
-    placed_dimensions: tuple[float, ...] = (0.6, 3)
-    reaches: tuple[float, ...] = (0.6, 2)
-    coherence: float = 0.8
-    placed_balance: float = 0.225
-    placed_temperature: float = 0.18
+    # Several views
+    faint_view: float = 0.1
+    clear_view: float = 0.25
+    view_neighbors: int = _positive(5)
+    view_limit: float = _positive(6)
+
+    # Positions
     significance: float = 5
+    reach: int = _positive(25)
+    reaches: tuple[float, ...] = (0.6, 2)
+    placed_dimensions: tuple[float, ...] = (0.6, 3)
+    smoothing_rounds: int = 3
+    coherence: float = 0.8
+    border_weight: float = 0.3
+    border_floor: float = _positive(0.03)
+    faint_margin: float = _positive(0.02)
+    placed_balance: float = 0.225
+    placed_temperature: float = _positive(0.18)
 
-    typical_count: int = 8
-    resolution: float = 0.54
-    gap_dimensions: float = 7
+    # Known labels
+    cut_kernel: float = 0.7
+    known_ridge: float = _positive(1)
+    trust: float = 0.6
+    distrust: float = 8
+    contradiction: float = 0.4
+
+    # The number of clusters
+    resolution: float = _positive(0.54)
+    gap_dimensions: float = _positive(7)
+    gap_floor: float = _positive(3e-4)
     clear_gap: float = 1.3
-    gap_floor: float = 3e-4
     gap_weight: float = 1.2
+    least_cluster: float = 0.04
     lead: float = 0.12
+    count_excess: float = 1.4
+
+    # Many points
+    sample: int = _positive(2048)
+    sample_slack: float = 1.5
+    exact_neighbors: int = 4096
+    pivot_spacing: int = _positive(128)
+    pivots_per_point: int = _positive(16)
+    top_eigenvectors: int = _positive(256)
+    top_per_cluster: int = _positive(8)
+    full_spectrum: int = 3072
+    exact_points: int = 20_000
+    landmarks: int = _positive(2048)
+    landmarks_per_cluster: int = 50
+    unanimous: float = 0.95
+    distinct_share: float = 0.9
+    most_points: int = 100_000
+    most_entries: int = 40_000_000
+    training_points: int = 30_000
+    training_entries: int = 20_000_000
+    refit_rounds: int = _positive(2)
+    undecided: float = 0.6
+    model_axes: int = _positive(32)
+
+    def graph_width(self, k: int) -> int:
+        """How many eigenvectors go into a graph for k clusters."""
+        return self.width * max(k, self.typical_count)
+
+    def model_width(self, k: int) -> int:
+        """How many eigenvectors the densities of k clusters see."""
+        return min(int(self.most_dimensions * max(k, self.typical_count)), self.widest_model)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -151,30 +271,41 @@ class Method:
                 wanted = "a tuple of numbers" if several else "one number"
                 raise TypeError(f"Method's {field.name} must be {wanted}; got {value!r}.")
             for number in value if several else [value]:
-                _check(field.name, number, whole=field.type is int)
+                _check(field, number)
             object.__setattr__(self, field.name, tuple(value) if several else value)
         if not (self.centred_dimensions + self.unsigned_dimensions and self.window_dimensions):
             raise ValueError("Method needs a neighbour graph, and one for windows.")
-        if min(self.pieces or [0]) < 1 or self.most_dimensions <= 1:
-            raise ValueError("Method needs pieces of 1 or more, and most_dimensions above 1.")
+        if min(*self.pieces or [0], self.sample_slack, self.count_excess) < 1:
+            raise ValueError("Method needs pieces, sample_slack and count_excess of 1 or more.")
+        if self.most_dimensions <= 1 or self.clear_view <= self.faint_view:
+            raise ValueError(
+                "Method needs most_dimensions above 1, and clear_view above faint_view."
+            )
 
     def __repr__(self) -> str:
         fields = [f for f in dataclasses.fields(self) if getattr(self, f.name) != f.default]
         return f"Method({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in fields)})"
 
 
-def _check(name: str, value: Any, whole: bool) -> None:
+def _check(field: dataclasses.Field, value: Any) -> None:
+    name, whole, positive = field.name, field.type is int, field.metadata.get("positive")
     if not isinstance(value, numbers.Integral if whole else numbers.Real):
         raise TypeError(f"Method's {name} must be a {'whole ' * whole}number; got {value!r}.")
     if not math.isfinite(value):
         raise ValueError(f"Method's {name} must be finite; got {value!r}.")
-    if (value < 0 and name not in _SIGNED) or (value == 0 and name in _POSITIVE):
-        bound = "above 0" if name in _POSITIVE else "0 or more"
+    if (value < 0 and name != "least_balance") or (value == 0 and positive):
+        bound = "above 0" if positive else "0 or more"
         raise ValueError(f"Method's {name} must be {bound}; got {value!r}.")
 
 
-def method_of(given: Any) -> Method:
-    """A user's `method`, where None means the defaults."""
+def checked_method(given: Any, n: int, k: int) -> Method:
+    """A user's `method` for n points in k clusters. None means the defaults."""
     if given is not None and not isinstance(given, Method):
         raise TypeError(f"method must be a scld_jax.Method, or None; got {given!r}.")
-    return given or Method()
+    method = given or Method()
+    if n > method.sample_slack * method.sample and method.sample < min(n, 2 * k):
+        raise ValueError(
+            f"Method(sample={method.sample}) is too few points for {k} clusters; the least is "
+            f"{2 * k}. Raise it, to 20 or more for each cluster."
+        )
+    return method

@@ -1,4 +1,7 @@
-"""Algorithm 2, for one setting or for a grid of them."""
+"""Algorithm 2, for one setting or for a grid of them.
+
+`paper_graph` and `paper_cut` are its steps. `cluster`, `sweep` and the estimator all call those.
+"""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -6,22 +9,23 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from scld_jax import penalties
 from scld_jax.graph.affinity import angular
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.kmeans import seeding_draws
 from scld_jax.graph.ncut import cut, embed
+from scld_jax.graph.sparse import Graph
 from scld_jax.solver.alm import Schedule
 from scld_jax.solver.kernels import Kernel, gram_or_points
 from scld_jax.solver.penalty import Function, Penalty, bind
-from scld_jax.solver.solution import raise_if_non_finite
+from scld_jax.solver.solution import Solution, raise_if_non_finite
 from scld_jax.solver.solve import checked_schedule, solve_spectrum
 from scld_jax.solver.spectrum import Spectrum, factor
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_pairs
-from scld_jax.support.backend import first_copies
+from scld_jax.support.backend import bucketed, first_copies, namespace
 from scld_jax.support.batching import map_in_chunks
 from scld_jax.support.labels import shared_by_copies
 from scld_jax.support.loop import Status, failed
@@ -182,6 +186,44 @@ def sweep(
     return result
 
 
+def paper_graph(
+    spectrum: Spectrum,
+    rho: Scalar,
+    penalty: Penalty,
+    alpha: Scalar = 2,
+    schedule: Schedule = Schedule(),  # noqa: B008
+    max_iter: int = 100,
+) -> tuple[Float[Data, "n n"], Solution]:
+    """Algorithm 2, steps 1 to 4: the graph W of equation (25), and the Z* that it comes from.
+
+    Algorithm 1 gives Z* already factored, which is step 2. It needs only the eigenvalues, so NumPy
+    eigenvectors stay in NumPy, and a new number of points compiles nothing.
+    """
+    xp = namespace(spectrum)
+    eigenvalues = spectrum._replace(vectors=xp.zeros((1, 1)), values=bucketed(spectrum.values))
+    solved = jax.tree.map(xp.asarray, solve_spectrum(eigenvalues, rho, penalty, schedule, max_iter))
+    solution = solved._replace(left=spectrum.vectors, values=solved.values[: len(spectrum.values)])
+    return angular(solution, alpha), solution
+
+
+def paper_cut(
+    key: PRNGKeyArray,
+    graph: Graph,
+    n_clusters: Scalar,
+    mask: Mask | None,
+    slots: int,
+    alpha: Scalar = 2,
+    n_init: int = 10,
+    n_values: int = 0,
+) -> tuple[Int[Data, "n"], Float[Data, "m"]]:
+    """Algorithm 2, step 5: NCut's labels for W, and at least `n_values` of its top eigenvalues."""
+    xp = namespace(alpha)
+    lowest = xp.where(xp.mod(alpha, 1) == 0, 0, -1)  # whole powers stay semidefinite
+    accuracy = Accuracy(n_clusters, values=n_values, lowest=lowest.astype(graph.dtype))
+    values, vectors = embed(graph, max(slots, n_values), accuracy)
+    return cut(seeding_draws(key, slots, n_init), vectors[:, :slots], n_clusters, mask), values
+
+
 def _checked_job(
     key: PRNGKeyArray,
     X: Any,
@@ -222,12 +264,9 @@ def _factored(job: _Job) -> tuple[Spectrum, Int[Array, "n"]]:
 def _from_spectrum(
     job: _Job, spectrum: Spectrum, copies: Array, rho: Scalar, alpha: Scalar, sizes: _Sizes
 ) -> Clustering:
-    solution = solve_spectrum(spectrum, rho, job.penalty, job.schedule, sizes.max_iter)
-    graph = keep_pairs(angular(solution, alpha), job.mask)
-    lowest = jnp.where(jnp.mod(alpha, 1) == 0, 0, -1)  # whole powers stay semidefinite
-    _, vectors = embed(graph, sizes.slots, Accuracy(job.n_clusters, lowest=lowest))
-    draws = seeding_draws(job.key, sizes.slots, sizes.n_init)
-    labels = cut(draws, vectors, job.n_clusters, job.mask)
+    graph, solution = paper_graph(spectrum, rho, job.penalty, alpha, job.schedule, sizes.max_iter)
+    graph, k = keep_pairs(graph, job.mask), job.n_clusters
+    labels, _ = paper_cut(job.key, graph, k, job.mask, sizes.slots, alpha, sizes.n_init)
     labels = shared_by_copies(labels, copies, job.n_clusters, sizes.slots)
     # No labels from a sound solution means that a traced α or n_clusters was out of range.
     refused = ~failed(solution.status) & jnp.all(labels < 0)

@@ -9,17 +9,17 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
+from scld_jax.ensemble.graphs import BLEND, name_of
 from scld_jax.estimator import SCLD
-from scld_jax.fitting.known import named, numbered
-from scld_jax.fitting.validation import as_tracks
 from scld_jax.graph.eigen import Accuracy
-from scld_jax.graph.kinds import BLEND, name_of
 from scld_jax.graph.layout import layout
 from scld_jax.graph.ncut import embed
 from scld_jax.graph.nearest import most_similar_among
 from scld_jax.graph.sparse import Neighbors
 from scld_jax.support import checks
 from scld_jax.support.arrays import dense
+from scld_jax.support.names import named, numbered
+from scld_jax.views.tracks import Tracks
 
 __all__ = [
     "affinity",
@@ -181,6 +181,8 @@ def eigenvalues(model: SCLD, ax: Any = None) -> Any:
 def selection(model: SCLD, ax: Any = None) -> Any:
     """Each candidate's score against ρ, with the winner ringed.
 
+    If the blend won, each graph that voted in it is marked with its share of the vote.
+
     Args:
         model: An estimator that was fitted with `rho="auto"`.
         ax: Matplotlib axes; the default is a new figure.
@@ -204,6 +206,11 @@ def selection(model: SCLD, ax: Any = None) -> Any:
         ax.plot(rhos[rows], scores[rows], color=colour, marker=marker, **look)
     chosen = (kinds == name_of(model.graph_)) & (rhos == model.rho_) & (reaches == model.reach_)
     ax.plot(model.rho_, scores[chosen][0], "ko", markersize=13, fillstyle="none", label="chosen")
+    votes = model.scores_.get("vote", np.zeros(len(kinds))) * (model.graph_ == BLEND)
+    for row in np.flatnonzero(votes >= 0.005):
+        offset = {"xytext": (0, -13), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(f"{votes[row]:.0%}", (rhos[row], scores[row]), fontsize="small", **offset)
+    ax.margins(0.12)
     ax.set(title="Selection", xscale="log", xlabel="ρ", ylabel="score")
     ax.tick_params(axis="x", which="minor", labelbottom=np.ptp(np.log10(rhos)) < 0.5, labelsize=6)
     ax.legend(fontsize="small")
@@ -320,7 +327,8 @@ def tracks(model: SCLD, X: Any, ax: Any = None, *, visible: Any = None) -> Any:
         The axes.
     """
     ax = _axes(model, ax)
-    X = np.ma.filled(np.ma.asarray(as_tracks(X, visible, model.n_features_in_)[0], float), np.nan)
+    rows, _ = Tracks(model).as_rows(X, visible, model.n_features_in_)
+    X = np.ma.filled(np.ma.asarray(rows, float), np.nan)
     if X.ndim != 2 or len(X) != len(model.labels_) or X.shape[1] % 2:
         raise ValueError(
             f"X must be the {len(model.labels_)} fitted tracks, with an even number of columns."

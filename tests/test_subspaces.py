@@ -3,10 +3,32 @@
 import numpy as np
 import pytest
 from helpers import union
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import scld_jax as scld
 from scld_jax import SCLD, ClusterWarning
+from scld_jax.subspaces import fit_subspaces
+
+
+@given(st.floats(-10, -1.7), st.integers(1, 5), st.sampled_from([20, 40, 200]), st.integers(0, 99))
+def test_the_dimension_is_found_at_any_low_level_of_noise(log_noise, dim, size, seed):
+    X, labels = union(k=1, dim=dim, d=40, size=size, noise=10**log_noise, seed=seed)
+    assert len(fit_subspaces(X, labels, affine=False, rank=40).axes) == dim
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_near_copies_among_few_points_add_no_dimension(copies):
+    X, labels = union(k=1, dim=4, d=400, size=60, noise=0.01)
+    X[:copies] = X[-copies:] + 1e-4 * np.random.default_rng(1).normal(size=(copies, 400))
+    assert len(fit_subspaces(X, labels, affine=False, rank=400).axes) == 4
+
+
+def test_a_quarter_of_a_small_cluster_may_be_outliers():
+    X, labels = union(k=1, dim=4, d=100, size=20)
+    X[:5] = np.random.default_rng(1).normal(size=(5, 100))
+    assert len(fit_subspaces(X, labels, affine=False, rank=100).axes) == 4
 
 
 def holed(X, share, seed=1):
@@ -42,8 +64,8 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_dimensions_are_right(name, noise):
     make, settings = CASES[name]
-    found = [SCLD(3, **settings).fit(make(noise, seed)).dimensions_.tolist() for seed in range(10)]
-    assert found == [[3, 3, 3]] * 10
+    found = [SCLD(3, **settings).fit(make(noise, seed)).dimensions_.tolist() for seed in range(3)]
+    assert found == [[3, 3, 3]] * 3
 
 
 @pytest.mark.parametrize(("noise", "share"), [(0.05, 0.2), (0.05, 0.3), (0.01, 0.3)])

@@ -105,11 +105,14 @@ def fashion(arguments: argparse.Namespace) -> Iterator[Measurement]:
 
 def select(arguments: argparse.Namespace) -> Iterator[Measurement]:
     key, X = jax.random.key(0), problems.noisy_subspaces(0, [100] * 10, 5, 256, 0.03).points
-    call = partial(scld.select, key, X, 10)
-    first, later = seconds(call), median_seconds(call, repeats=3)[0]
+    first = seconds(partial(scld.select, key, X, 10))
+    fitting = median_seconds(partial(SCLD(10).fit, X), repeats=3)[0]
     yield Measurement("select, 1,000 × 256, first call", first, "s")
-    yield Measurement("select, a later call", later, "s")
-    yield Measurement("select, first / later", first / later, "×", "≤ 8")
+    yield Measurement("select, first call / SCLD.fit", first / fitting, "×", "≤ 4")
+    call = partial(jax.jit(partial(scld.select, n_clusters=10)), key, X)
+    first, later = seconds(call), median_seconds(call, repeats=3)[0]
+    yield Measurement("select under jit: compilation", first - later, "s")
+    yield Measurement("select under jit, a later call", later, "s")
 
     trials = problems.corrupted_subspaces(arguments.seed)
     batched = jax.jit(jax.vmap(lambda X: scld.select(key, X, 5).labels))

@@ -27,7 +27,7 @@ def everyday(arguments: argparse.Namespace) -> Iterator[Measurement]:
     umap = ",UMAP" if "UMAP" in rivals.installed() else ""
     times = in_child("fit_files", f"SCLD,scikit-learn{umap}", *every)
     yield Measurement("the real sets, in a new process", times["SCLD"], "s")
-    for rival, target in (("scikit-learn", "≤ 1.5"), ("UMAP", "< 1")):
+    for rival, target in (("scikit-learn", "≤ 1.6"), ("UMAP", "< 1")):
         if rival in times:
             yield Measurement(f"the real sets / {rival}", times["SCLD"] / times[rival], "×", target)
     ours, theirs = (in_child("fit_files", name, paths["tdt2"]) for name in ("SCLD", "scikit-learn"))

@@ -7,6 +7,7 @@ DESIGNS = {
     "no merging": Method(pieces=(1,)),
     "no polishing": Method(polishing_rounds=0),
     "no balance": Method(balance=0),
+    "no shortfall": Method(shortfall=0),
     "no unsigned graph": Method(unsigned_dimensions=()),
     "no dense graphs": Method(dense_dimensions=()),
     "no subspace rules": Method(subspace_margin=1e4),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from scld_jax import __version__
-from scld_jax.graph import kinds
+from scld_jax.ensemble import graphs
 from scld_jax.solver import kernels
 
 _LARGEST_COUNT = 2**63 - 1
@@ -114,7 +114,7 @@ def parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("method (as in scld_jax.SCLD)").add_argument
     add("--rho", type=_auto_or(float, "number"), default="auto", help="default: auto")
-    add("--graph", choices=kinds.NAMES, default="auto")
+    add("--graph", choices=graphs.NAMES, default="auto")
     add("--kernel", choices=kernels.NAMES, default="linear")
     add(
         "--image-shape",

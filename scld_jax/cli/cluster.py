@@ -19,9 +19,9 @@ from scld_jax.files.labels import as_known
 from scld_jax.files.points import Hints, Points, place_of
 from scld_jax.files.reading import files_read, read_points
 from scld_jax.files.views import as_views
-from scld_jax.fitting.known import numbered
-from scld_jax.fitting.rows import NotFiniteError
 from scld_jax.support.arrays import spans_of
+from scld_jax.support.names import numbered
+from scld_jax.support.rows import NotFiniteError
 
 # The estimator's messages name its parameters. These replacements, in order, name the flags.
 _FLAGS = {
@@ -98,8 +98,6 @@ def _is_paper(arguments: argparse.Namespace) -> bool:
 def _read(arguments: argparse.Namespace) -> tuple[Points, list[Path]]:
     """Return the points, and every file that they came from."""
     hints = hints_of(arguments)
-    if len(hints.positions) == 1:  # accept "x,y" as well as "x y"
-        hints = hints._replace(positions=hints.positions[0].split(","))
     points = read_points(arguments.file, hints)
     labels = [Path(name) for name in (hints.labels, hints.known) if name and os.path.isfile(name)]
     inputs = [file for path in (arguments.file, *labels) for file in files_read(path, points)]

@@ -15,8 +15,8 @@ from scld_jax.cli.sheets import draw_sheets
 from scld_jax.files.atomic import replacing
 from scld_jax.files.points import Points
 from scld_jax.files.writing import print_csv, write_csv
-from scld_jax.fitting.known import numbered
 from scld_jax.support.arrays import dense
+from scld_jax.support.names import numbered
 
 STDOUT = Path("-")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")

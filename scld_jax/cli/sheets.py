@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from scld_jax.fitting.known import named
 from scld_jax.support.arrays import dense
+from scld_jax.support.names import named
 
 _SURE, _UNSURE = 10, 4  # how many of each cluster's most and least confident images are drawn
 _MOST_CLUSTERS = 20

@@ -25,7 +25,9 @@ Form = Literal["M", "N"]
 def angular_affinity(
     solution: Solution, *, alpha: Scalar = 2, form: Form = "M", cutoff: Scalar = 1e-6
 ) -> Float[Array, "n n"]:
-    """The paper's graph: Wᵢⱼ = |cos ∠(mᵢ, mⱼ)|^2α. A zero point has no direction, and no edges.
+    """The paper's graph, equation (25): Wᵢⱼ = |cos ∠(mᵢ, mⱼ)|^2α.
+
+    A zero point has no direction, and no edges.
 
     Args:
         solution: One result of `solve` or `solve_exact`, with Z = UΣVᵀ.
@@ -86,7 +88,7 @@ def sharpen(cosines: Float[Data, "*shape"], alpha: Scalar) -> Float[Data, "*shap
 
 
 def symmetric_affinity(Z: Data) -> Float[Array, "n n"]:
-    """The plainest graph of a representation.
+    """The plainest graph of a representation, equation (3).
 
     Args:
         Z: Coefficients, (n, n).

@@ -1,7 +1,7 @@
-"""Laying a graph out in a few dimensions, as t-SNE and UMAP do.
+"""Laying a graph out in two dimensions for `plot.embedding`, as t-SNE and UMAP do.
 
 Links pull their ends together, and all points push each other apart, both with forces that fade
-with distance. Unlike eigenvectors, that gives small knots of points no axis of their own.
+with distance.
 """
 
 import numpy as np
@@ -11,7 +11,9 @@ from scld_jax.graph.sparse import Neighbors, degrees
 from scld_jax.support.arrays import Data, Mask, Scalar, divide, squared_lengths, unit_rows
 from scld_jax.support.backend import keep_rows, namespace, repeat
 
-_ROUNDS, _SAMPLED, _REPULSION = 400, 256, 2
+_ROUNDS = 400
+_SAMPLED = 256  # the points, drawn anew in each round, that push the others away
+_REPULSION = 2  # how hard they push, beside the pull of the links
 _MOMENTUM = 0.8
 _PACE = 1.7  # at first, and half that in the end; the pull would overshoot beyond 1 + momentum
 _RADIUS = 3  # of the start; forces fade from a distance of 1
@@ -19,14 +21,12 @@ _CORE = 0.55  # keeps the push between close points finite
 _STEPS = 4  # between two updates of the links' pull, which changes slowly
 
 
-def layout(
-    graph: Neighbors, vectors: Float[Data, "n m"], real: Mask
-) -> Float[Data, "n dimensions"]:
+def layout(graph: Neighbors, vectors: Float[Data, "n m"], real: Mask) -> Float[Data, "n 2"]:
     """Coordinates for the `real` points, starting from the graph's top eigen`vectors`."""
     xp, rng, count = namespace(graph), np.random.default_rng(0), real.sum().astype(np.float32)
     mixing = rng.standard_normal((vectors.shape[1], 2), np.float32)
     draws = rng.random((_ROUNDS, _SAMPLED), np.float32)
-    rivals = xp.argsort(~real, stable=True)[(draws * count).astype(np.int32)]
+    pushers = xp.argsort(~real, stable=True)[(draws * count).astype(np.int32)]
     blocks = _ROUNDS // _STEPS
     inverse = divide(1, degrees(graph))[:, None]
 
@@ -38,7 +38,7 @@ def layout(
         def move(step: Scalar, now: tuple[Data, Data]) -> tuple[Data, Data]:
             Y, velocity = now
             pull = inverse * (springs @ Y - weights * Y)
-            push = _REPULSION * _push(Y, Y[rivals[block * _STEPS + step]])
+            push = _REPULSION * _push(Y, Y[pushers[block * _STEPS + step]])
             velocity = _MOMENTUM * velocity + pace * (pull + push)
             return Y + velocity, velocity
 
@@ -60,13 +60,13 @@ def _springs(graph: Neighbors, Y: Float[Data, "n d"]) -> Neighbors:
     return Neighbors(graph.indices, graph.weights / (1 + squares.T))
 
 
-def _push(Y: Float[Data, "n d"], rivals: Float[Data, "m d"]) -> Float[Data, "n d"]:
-    """The mean over the rivals of (y − r) / (core + ‖y − r‖²)², from two matrix products."""
-    xp, ones = namespace(Y), namespace(Y).ones((max(len(Y), len(rivals)), 1), Y.dtype)
+def _push(Y: Float[Data, "n d"], pushers: Float[Data, "m d"]) -> Float[Data, "n d"]:
+    """The mean over the pushers of (y − r) / (core + ‖y − r‖²)², from two matrix products."""
+    xp, ones = namespace(Y), namespace(Y).ones((max(len(Y), len(pushers)), 1), Y.dtype)
     left = xp.concatenate([Y, ones[: len(Y)], squared_lengths(Y)[:, None]], axis=1)
-    ends = [squared_lengths(rivals)[:, None] + _CORE, ones[: len(rivals)]]
-    right = xp.concatenate([-2 * rivals, *ends], axis=1)
+    ends = [squared_lengths(pushers)[:, None] + _CORE, ones[: len(pushers)]]
+    right = xp.concatenate([-2 * pushers, *ends], axis=1)
     spans = left @ right.T
     spans *= spans
-    sums = (1 / spans) @ (right / len(rivals))
+    sums = (1 / spans) @ (right / len(pushers))
     return sums[:, -1:] * Y + sums[:, :-2] / 2

@@ -8,13 +8,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.graph.sparse import Graph, degrees
+from scld_jax.method import Method
 from scld_jax.support.arrays import Data, Scalar, divide
 from scld_jax.support.backend import namespace, overwritten, repeat
 from scld_jax.support.labels import memberships, renumber, unless_emptying
 from scld_jax.support.loop import iterate
-
-_WALK = 3  # steps
-_SETTLED = 500  # polishing ends when one point in this many moves; a few swing to and fro for ever
 
 
 def links(graph: Graph, labels: Int[Data, "n"], slots: int) -> Float[Data, "slots slots"]:
@@ -51,21 +49,24 @@ def merged(between: Float[Data, "m m"], labels: Int[Data, "n"], n_clusters: int)
 
 
 def _with_cross(matrix: Float[Data, "m m"], index: Scalar, line: Data | int) -> Float[Data, "m m"]:
+    """The matrix with `line` as both its row and its column at this index."""
     return overwritten(overwritten(matrix, index, line), (slice(None), index), line)
 
 
-def polished(graph: Graph, labels: Int[Data, "n"], n_clusters: int, rounds: int) -> Int[Data, "n"]:
+def polished(
+    graph: Graph, labels: Int[Data, "n"], n_clusters: int, method: Method
+) -> Int[Data, "n"]:
     """Move each point to the cluster that a short walk from it reaches most, beyond chance."""
     xp, sums = namespace(labels), degrees(graph)
     inverse = divide(1, sums)[:, None]
 
     def step(old: Data) -> tuple[Data, Scalar]:
         members = memberships(old, n_clusters)
-        reached = repeat(_WALK, lambda _, walk: inverse * (graph @ walk), members)
+        reached = repeat(method.walk_steps, lambda _, walk: inverse * (graph @ walk), members)
         best = xp.argmax(reached - divide(sums @ members, sums.sum())[None, :], axis=1)
         new = xp.where((old >= 0) & (sums > 0), best, old).astype(np.int32)
         new = unless_emptying(new, old, n_clusters)
         return new, xp.sum(new != old)
 
-    few = xp.sum(labels >= 0) // _SETTLED
-    return renumber(iterate(step, labels, tol=few, max_iter=rounds)[0], n_clusters)
+    few = xp.sum(labels >= 0) // method.settled  # a few points swing to and fro for ever
+    return renumber(iterate(step, labels, tol=few, max_iter=method.polishing_rounds)[0], n_clusters)

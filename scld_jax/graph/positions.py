@@ -3,15 +3,18 @@
 A *reach* is a number of nearest points by position.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from scld_jax.support.arrays import Data, Mask, Scalar, divide, squared_lengths, unit_rows
-from scld_jax.support.backend import link_products, namespace, nearest_places
+from scld_jax.support.backend import link_matrix, link_products, namespace, nearest_places
+from scld_jax.support.jobs import Jobs
 
-ADJACENT = 9  # the reach within which labels are expected to agree
+ADJACENT = 9  # the reach within which labels are expected to agree: a 3 × 3 block of pixels
+_QUERIED, _READ = 2**16, 2**11  # points at a time
 _TIE = 1 - 1e-4  # distances this close are equal, as a grid's are in any units
 
 
@@ -77,8 +80,61 @@ def nearby(P: Float[Data, "n axes"], reach: int, mask: Mask | None = None) -> Ne
     return Nearby(indices, distances)
 
 
+def adjacent_points(tree: Any, rows: Int[np.ndarray, "m"]) -> Int[np.ndarray, "m"]:
+    """For each of these points, one of its four nearest by position, taken in turn."""
+    near = nearby_in(tree, tree.data[rows], 4).indices
+    return np.asarray(near[np.arange(len(rows)), 1 + np.arange(len(rows)) % 4])
+
+
+def places_of_all(P: Float[np.ndarray, "n axes"], reach: int, size: int) -> Places:
+    """The places of a search that holds every point, padded to `size` rows."""
+    return Places(nearby(np.pad(P, ((0, size - len(P)), (0, 0)), "edge"), reach))
+
+
+def places_of_sample(
+    tree: Any,
+    sample: Int[np.ndarray, "m"],
+    reaches: set[int],
+    vectors_of: Callable[[np.ndarray], list[np.ndarray]],
+) -> Places:
+    """The places of a search that holds only a sample. Its averages still take in all the points.
+
+    `vectors_of` gives any points' rows of each view's eigenvectors.
+    """
+    indices, distances = nearby_in(tree, tree.data[sample], max(ADJACENT, *reaches))
+    needed, local = np.unique(indices, return_inverse=True)
+    parts = [vectors_of(rows) for rows in np.array_split(needed, len(needed) // _READ + 1)]
+    # A row with no value adds nothing.
+    views = [np.nan_to_num(np.vstack(view, dtype=np.float32)) for view in zip(*parts, strict=True)]
+    near = Nearby(local.reshape(indices.shape), distances)
+    averages = {reach: [near.average(view, reach) for view in views] for reach in reaches if reach}
+    # A neighbour that is not in the sample becomes the point itself, which counts for nothing.
+    own, place = np.arange(len(sample)), np.full(tree.n, -1)
+    place[sample] = own
+    among = np.where(place[indices] >= 0, place[indices], own[:, None])
+    return Places(Nearby(among, distances), averages)
+
+
+def smooth_over_tree(
+    values: Float[np.ndarray, "n k"], tree: Any, reach: int, jobs: Jobs
+) -> Float[np.ndarray, "n k"]:
+    """The values averaged over about `reach` points, in cheap steps over the adjacent ones."""
+
+    def averaging_rows(start: int) -> Any:
+        near = nearby_in(tree, tree.data[start : start + _QUERIED], ADJACENT)
+        inside = near.within(ADJACENT)
+        weights = (inside / inside.sum(axis=1, keepdims=True)).astype(np.float32)
+        return link_matrix(near.indices[:, :ADJACENT], weights, tree.n)
+
+    blocks = jobs(averaging_rows, range(0, tree.n, _QUERIED))
+    # A walk's width grows with the root of its steps, and a window's with a root of its points.
+    for _ in range(int(np.clip(round((reach / ADJACENT) ** (2 / tree.m)), 1, 30))):
+        values = np.vstack(jobs(lambda block, values=values: block @ values, blocks))  # type: ignore[misc]
+    return values
+
+
 def informative(places: Places, rows: Float[Data, "n r"], significance: float) -> Scalar:
-    """Are adjacent points clearly more alike than any two? Shuffled positions are not."""
+    """Whether adjacent points have a higher cos² than any two, by so many standard errors."""
     xp, (indices, counted) = namespace(rows), places.touching()
     rows = unit_rows(rows)
     real, moments = xp.sum(squared_lengths(rows)), rows.T @ rows

@@ -14,8 +14,6 @@ from jaxtyping import Float, Int
 from scld_jax.support.arrays import Data, Matrix, inverse_sqrt
 from scld_jax.support.backend import link_matrix, namespace, repeat, symmetric_product
 
-_BALANCING_STEPS = 10
-
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
@@ -65,11 +63,11 @@ def scaled(graph: Graph, scale: Float[Data, "n"]) -> Any:
     return by_rows
 
 
-def balanced(graph: Neighbors) -> Neighbors:
+def balanced(graph: Neighbors, rounds: int) -> Neighbors:
     """Scale towards equal degrees (Sinkhorn), so that popular points do not bridge clusters."""
 
     def step(_: Data, scale: Data) -> Data:
         return scale**0.5 * inverse_sqrt((graph @ scale[:, None])[:, 0])
 
     ones = namespace(graph).ones(graph.shape[0], graph.dtype)
-    return scaled(graph, repeat(_BALANCING_STEPS, step, ones))
+    return scaled(graph, repeat(rounds, step, ones))

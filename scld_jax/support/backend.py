@@ -315,7 +315,11 @@ def first_copies(X: Any, mask: Any = None) -> Any:
     """
     xp, n = namespace(X, mask), X.shape[0]
     if xp is np:
-        return _first_copies_now(X)
+        if mask is None or mask.all():
+            return _first_copies_now(X)
+        first, rows = np.arange(n), np.flatnonzero(mask)
+        first[rows] = rows[_first_copies_now(X[rows])]
+        return first
     values = jax.lax.stop_gradient(xp.where(X == 0, 0, X))  # −0 equals 0
     words = jax.lax.bitcast_convert_type(values, np.uint32).reshape(n, -1)
     mixed = _mixed(words, xp.arange(words.shape[1], dtype=np.uint32)[None, :])

@@ -12,7 +12,13 @@ from scld_jax.support.times import as_numbers
 
 
 def known(value: Any) -> bool:
+    """Whether all the arrays in the value are concrete, and none is traced."""
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def is_tracing() -> bool:
+    """Whether the caller is under `jit`, where JAX traces even the work on concrete arrays."""
+    return not known(jax.device_put(0))
 
 
 def points(X: Any, mask: Any = None) -> None:
@@ -35,7 +41,7 @@ def points(X: Any, mask: Any = None) -> None:
 
 
 def are_views(X: Any) -> bool:
-    """A list of matrices, and not a matrix written as a list of rows."""
+    """Whether X is a list of matrices, and not a matrix written as a list of rows."""
     if not isinstance(X, list | tuple) or not X:
         return False
     return any(len(getattr(part, "shape", ())) > 1 for part in X) or np.ndim(X[0]) > 1
@@ -169,7 +175,7 @@ def above(bound: float, **values: Any) -> None:
 
 
 def is_integer(value: Any) -> bool:
-    """Python's, NumPy's or JAX's, but not a traced one."""
+    """Whether it is an integer of Python's, NumPy's or JAX's, and not a traced one."""
     return known(value) and np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iu"
 
 

@@ -49,10 +49,19 @@ def renumber(labels: Int[Same, "n"], slots: int) -> Int[Same, "n"]:
     return xp.where(labels < 0, -1, rank[labels]).astype(np.int32)
 
 
+def renumber_by_points(
+    labels: Int[Data, "m"], points: Int[np.ndarray, "m"], fixed: int, slots: int
+) -> Int[np.ndarray, "m"]:
+    """The first `fixed` clusters keep their numbers. The rest follow their first `points` in X."""
+    order = np.argsort(points)
+    in_order = renumber(np.append(np.arange(fixed), labels[order]), slots)[fixed:]
+    return in_order[np.argsort(order)]
+
+
 def shared_by_copies(
     labels: Int[Same, "n"], first: Int[Same, "n"], n_clusters: Scalar, slots: int
 ) -> Int[Same, "n"]:
-    """Give each row its first copy's label. With a cluster to spare for each, give it that."""
+    """Give each row its first copy's label. With enough clusters, each distinct row has one."""
     xp = namespace(labels, first)
     distinct = (first == xp.arange(len(first))) & (labels[first] >= 0)
     apart = xp.where(distinct, xp.cumsum(distinct) - 1, -1)
@@ -60,7 +69,7 @@ def shared_by_copies(
 
 
 def largest_for_unplaced(labels: Int[Same, "n"], slots: int) -> Int[Same, "n"]:
-    """A zero point lies in every subspace, so it joins the largest cluster."""
+    """The labels with the largest cluster for each −1. A zero point lies in every subspace."""
     xp, largest = namespace(labels), sizes_of(labels, slots).argmax()
     return xp.where(labels < 0, largest, labels).astype(np.int32)
 

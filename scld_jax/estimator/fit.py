@@ -1,0 +1,157 @@
+"""A whole fit, from the checked X to every point's label. Start reading at `fit`."""
+
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from scld_jax.ensemble.count import Count, count_clusters
+from scld_jax.estimator import diagnostics
+from scld_jax.estimator.cleaning import final_cleaned, share_of_evidence
+from scld_jax.estimator.factors import Factors, factor_views, weigh_views, with_positions
+from scld_jax.estimator.members import MemberLabels, search_members, search_more_points
+from scld_jax.estimator.model import Model
+from scld_jax.estimator.plan import Plan
+from scld_jax.estimator.sample import Sample, draw_sample
+from scld_jax.estimator.training import Trained, train_classifier
+from scld_jax.support import sharding
+from scld_jax.support.jobs import Jobs
+from scld_jax.support.labels import in_rows
+from scld_jax.views.base import Labelled
+
+
+class RowResults(NamedTuple):
+    """What a fit says of each row of X."""
+
+    labels: Int[np.ndarray, "n"]
+    residuals: Float[np.ndarray, "n"]
+    confidence: Float[np.ndarray, "n"]
+    cleaned: Float[np.ndarray, "n d"] | None
+    contradicted: Int[np.ndarray, "some"]  # rows whose known label the others speak against
+    too_empty: Int[np.ndarray, "some"]  # rows with too few values to test their subspace
+
+
+class Fit(NamedTuple):
+    rows: RowResults
+    model: Model
+    chosen_count: Count
+    view_weights: dict[str | int, float]
+    landmarks: Int[np.ndarray, "m"]
+    first_search: MemberLabels  # of the landmarks; its graph is small enough to store and draw
+    last_search: MemberLabels
+    warnings: list[str]
+
+
+def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
+    sample = draw_sample(X, positions, plan, jobs)  # every row, unless there are very many
+    factors = factor_views(sample, plan, jobs)
+    names = [name for name, _ in factors.views]
+    count = choose_count(factors, plan, jobs)
+    k = count.value
+    factors = with_positions(weigh_views(factors, k, plan, jobs), sample, k, plan, jobs)
+    first = search_members(factors, k, plan, jobs)
+    factors, last = search_more_points(sample, factors, first, k, plan, jobs)
+    trained = train_classifier(sample, factors, last, k, plan, jobs)
+    model = fit_model(sample, factors, trained, plan, jobs)
+    rows = label_rows(sample, factors, trained, model, plan, jobs)
+    warned = collect_warnings(sample, count, trained.members, rows, plan)
+    weights = view_weights(names, factors)
+    return Fit(rows, model, count, weights, sample.landmarks, first, last, warned)
+
+
+def choose_count(factors: Factors, plan: Plan, jobs: Jobs) -> Count:
+    """The given number of clusters, or the best that is at least the number of known classes."""
+    if plan.n_clusters:
+        return Count(plan.n_clusters)
+    return count_clusters(
+        factors.spectra,
+        n=len(factors.members.rows),
+        least=max(len(plan.known.names), 1),
+        most=plan.max_clusters,
+        weighted_for=lambda k: weigh_views(factors, k, plan, jobs).spectra,
+    )
+
+
+def fit_model(sample: Sample, factors: Factors, trained: Trained, plan: Plan, jobs: Jobs) -> Model:
+    """Fit each cluster's subspace, and put together all that new rows will need."""
+    batch, cleaner, coordinates = trained.batch, sample.cleaner, sample.rows.coordinates
+    labelled = Labelled(
+        coordinates=coordinates,
+        given=coordinates(batch.given) if plan.cleans else batch.points,
+        cleaned=np.asarray(batch.points) if plan.cleans else None,
+        threshold=cleaner.threshold if cleaner else 0.0,
+        labels=trained.batch_labels,
+        rank=factors.span,
+        view_names=[name for name, _ in factors.views],
+    )
+    return Model(cleaner, coordinates, trained.classifier, plan.kind.subspaces(labelled, jobs))
+
+
+def label_rows(
+    sample: Sample, factors: Factors, trained: Trained, model: Model, plan: Plan, jobs: Jobs
+) -> RowResults:
+    """Every row's label, residual and confidence, from one pass over X."""
+    (X, cleaned, _), known = sample.rows, plan.known.clusters
+    digest = zlib.crc32(np.append(trained.batch_labels, X.shape).tobytes())
+    if plan.shard and not sharding.same_everywhere(digest):
+        raise ValueError("The processes disagree; give each the same data and the same settings.")
+    diagonal = X.diagonal() if plan.kernel == "precomputed" else None
+    found = model.assign(X, cleaned, jobs, shard=plan.shard, final=trained.final, diagonal=diagonal)
+    labels, margins, residuals = map(np.array, found)
+    if len(rows := np.flatnonzero((known >= 0) & (labels != known))):
+        # Known points keep their labels, whatever the classifier says.
+        some, own = (None if part is None else part[rows] for part in (cleaned, diagonal))
+        again = model.assign(X[rows], some, jobs, final=(known[rows], margins[rows]), diagonal=own)
+        labels[rows], residuals[rows] = again.labels, again.residuals
+
+    confidence = _confidence(labels, margins, factors.members.points, trained.members, known)
+    evidence = np.where(known >= 0, 1, share_of_evidence(X, model.subspaces, labels, plan, jobs))
+    return RowResults(
+        labels=labels,
+        residuals=residuals,
+        confidence=confidence * evidence,
+        cleaned=final_cleaned(X, cleaned, model.subspaces, labels, residuals, plan, jobs),
+        contradicted=np.flatnonzero((known >= 0) & (confidence == 0)),
+        too_empty=np.flatnonzero((labels >= 0) & (evidence == 0)),
+    )
+
+
+def _confidence(
+    labels: np.ndarray, margins: np.ndarray, members: np.ndarray, found: MemberLabels, known: Any
+) -> Float[np.ndarray, "n"]:
+    """The members' own confidence, if every point was a member.
+
+    Otherwise a point has only its margin. It gets the confidence that has the same rank among the
+    members as its margin has among all points, so that the scale is the same either way.
+    """
+    is_labelled, own = labels >= 0, in_rows(found.confidence, members, len(labels))
+    if len(members) == is_labelled.sum():
+        return np.where(is_labelled, own, 0)
+    margins = np.nan_to_num(np.where(is_labelled, margins, 0))
+    levels = np.quantile(margins[is_labelled], np.linspace(0, 1, len(members)))
+    by_rank = np.interp(margins, levels, np.sort(found.confidence))
+    return np.where(known >= 0, own, is_labelled * by_rank)
+
+
+def view_weights(names: list[str | int], factors: Factors) -> dict[str | int, float]:
+    """The total weight of the views of each name. It is 0 for views that were left out."""
+    weights = dict.fromkeys(names, 0.0)
+    for (name, _), weight in zip(factors.views, factors.spectra.weights, strict=True):
+        weights[name] = weights.get(name, 0.0) + float(weight)
+    return weights
+
+
+def collect_warnings(
+    sample: Sample, count: Count, found: MemberLabels, rows: RowResults, plan: Plan
+) -> list[str]:
+    confidence = None if len(plan.known.names) else found.confidence
+    messages = [
+        *sample.warnings,
+        *plan.kind.warnings(sample.batch, found.labels, confidence),
+        diagnostics.about_count(count, plan.max_clusters),
+        *found.warnings,
+        diagnostics.about_contradicted_labels(rows.contradicted),
+        diagnostics.about_empty_rows(rows.too_empty),
+    ]
+    return [message for message in messages if message]

@@ -1,1 +1,0 @@
-"""What `SCLD` adds around the pure stages: reading rows, landmarks, subspaces and doubts."""

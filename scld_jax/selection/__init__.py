@@ -1,1 +1,0 @@
-"""Scoring, choosing and refining partitions without labels. Pure, in NumPy or under `jit`."""
