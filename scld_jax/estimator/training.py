@@ -60,7 +60,7 @@ def _fit_members(
 
     That is decided before the known labels are applied, since they would bias the test.
     """
-    classifier, rows = _unfitted(factors, k)
+    classifier, rows = _unfitted(factors, k, jobs)
     classifier = classifier.fitted(rows, found.labels, jobs)
     overrules = may_overrule and _are_densities_surer(classifier, rows, factors, found, k, jobs)
     if overrules:
@@ -74,16 +74,18 @@ def _fit_members(
     return classifier, found, overrules
 
 
-def _unfitted(factors: Factors, k: int) -> tuple[Classifier, ModelRows]:
+def _unfitted(factors: Factors, k: int, jobs: Jobs) -> tuple[Classifier, ModelRows]:
     """A classifier in the space where the search scored the cuts, and the members' rows there."""
-    spectra, by_view, rows = factors.spectra, [], []
-    for view, scales in enumerate(map(np.asarray, spectra.model_scales(k))):
-        scales = scales[: np.count_nonzero(scales) or 1]
-        to_rows = factors.projection(view, len(scales)) * scales
-        by_view.append(ViewDensities.unfitted(factors.landmarks.scalings[view], to_rows))
-        rows.append(
-            np.asarray(spectra.views[view].vectors[factors.members.rows, : len(scales)] * scales)
-        )
+    spectra, all_scales = factors.spectra, factors.spectra.model_scales(k)
+
+    def of_view(view: int) -> tuple[ViewDensities, np.ndarray]:
+        width = np.count_nonzero(all_scales[view]) or 1
+        scales = np.asarray(all_scales[view][:width])
+        to_rows = factors.projection(view, width) * scales
+        rows = spectra.views[view].vectors[factors.members.rows, :width] * scales
+        return ViewDensities.unfitted(factors.landmarks.scalings[view], to_rows), np.asarray(rows)
+
+    by_view, rows = map(list, zip(*jobs(of_view, range(len(all_scales))), strict=True))
     views = [view for _, view in factors.views]
     return Classifier(views, spectra.weights.tolist(), by_view, spectra.method), rows
 
