@@ -75,7 +75,7 @@ class Method:
         dense_angle: The accuracy of a dense graph's.
         polishing_rounds: Rounds in which each point joins the cluster that a short walk reaches.
         walk_steps: The length of that walk.
-        settled: Polishing ends once at most one point in this many moves.
+        settled_one_in: Polishing ends once at most one point in this many moves.
         model_dimensions: Where the clusters' densities are fitted.
         widest_model: The most eigenvectors that the densities see. Their cost is cubic in it.
         ridge: ε in a cluster's shape, I + AᵀA/ε.
@@ -113,7 +113,7 @@ class Method:
         cut_kernel: With known labels, the weight in the kernel of sharing a cluster in every cut.
         known_ridge: The ridge of the regression on the known labels.
         trust: The prior mean for a point's label-free cluster. A known label has 1.
-        distrust: The trust is multiplied by this power of the share of labels that agree.
+        trust_power: The trust is multiplied by this power of the share of labels that agree.
         contradiction: The lead by which another class contradicts a known label that is left out.
         resolution: The resolution of the modularity that rates each number of clusters.
         gap_dimensions: The dimensions, in all, of the sharp graph in which eigengaps are sought.
@@ -174,7 +174,7 @@ class Method:
     dense_angle: float = _positive(0.02)
     polishing_rounds: int = 8
     walk_steps: int = _positive(3)
-    settled: int = _positive(500)
+    settled_one_in: int = _positive(500)
 
     # Densities, scores and the vote
     model_dimensions: float = _positive(3)
@@ -221,7 +221,7 @@ class Method:
     cut_kernel: float = 0.7
     known_ridge: float = _positive(1)
     trust: float = 0.6
-    distrust: float = 8
+    trust_power: float = 8
     contradiction: float = 0.4
 
     # The number of clusters

@@ -34,7 +34,7 @@ def clustering_error(
     """
     checks.require_jax()
     # Concrete labels are matched in NumPy, so they may be of any type, even text.
-    concrete = checks.known((true, predicted, mask))
+    concrete = checks.is_concrete((true, predicted, mask))
     xp = np if concrete else jnp
     true, predicted, mask = (_flat(part, xp) for part in (true, predicted, mask))
     if true.ndim != 1 or true.shape != predicted.shape or len(true) == 0:

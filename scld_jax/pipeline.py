@@ -246,7 +246,7 @@ def _checked_sizes(job: _Job, max_clusters: int | None, n_init: int, max_iter: i
 
 
 def _checked_grid(name: str, values: Any) -> Data:
-    if not checks.known(values):
+    if not checks.is_concrete(values):
         return jnp.asarray(values)
     if np.size(values) == 0:
         raise ValueError(f"{name}s is empty; give at least one value.")

@@ -153,7 +153,7 @@ def _flattened(matrix: Any, k: int) -> np.ndarray:
         lambda rows, _: dense(matrix[rows]), np.arange(n), slice(None), count
     )
     graph, slots = Neighbors(indices, weights), min(max(k, 3), n)
-    _, vectors = embed(graph, slots, Accuracy(slots, 0.1), sure=False)
+    _, vectors = embed(graph, slots, Accuracy(slots, 0.1), rough=True)
     return np.asarray(layout(graph, vectors, np.ones(n, bool)))
 
 
@@ -169,7 +169,7 @@ def eigenvalues(model: SCLD, ax: Any = None) -> Any:
     """
     ax = _axes(model, ax)
     count = min(model.n_clusters_ + 8, model._graph.shape[0])
-    values, _ = embed(model._graph, count, Accuracy(count, 0.01), sure=False)
+    values, _ = embed(model._graph, count, Accuracy(count, 0.01), rough=True)
     ax.plot(np.arange(len(values)) + 1, values, "o", color=_OKABE_ITO[0], markersize=4)
     ax.axvline(model.n_clusters_ + 0.5, color="0.4", ls=":", label=f"{model.n_clusters_} clusters")
     ax.xaxis.get_major_locator().set_params(integer=True)

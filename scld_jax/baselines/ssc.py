@@ -95,7 +95,7 @@ def ssc_affinity(coefficients: Data, *, mass: Scalar = 1.0) -> Float[Array, "n n
     checks.square("coefficients", coefficients)
     checks.above(0, mass=mass)
     C = jnp.abs(as_float(coefficients))
-    if not (checks.known(mass) and float(mass) >= 1):  # type: ignore[arg-type]
+    if not (checks.is_concrete(mass) and float(mass) >= 1):  # type: ignore[arg-type]
         ordered = jnp.sort(C, axis=0, descending=True)
         needed = jnp.cumsum(ordered, axis=0) - ordered < mass * C.sum(axis=0, keepdims=True)
         C = jnp.where(jnp.min(jnp.where(needed, ordered, jnp.inf), axis=0, keepdims=True) > C, 0, C)

@@ -50,9 +50,9 @@ def make_subspaces(
     checks.one_of("noise", noise, "variance", "std")
     if dimension > n_features:
         raise ValueError(f"dimension={dimension} must be at most n_features={n_features}.")
-    if checks.known(corruption) and not 0 <= float(corruption) <= 1:  # type: ignore[arg-type]
+    if checks.is_concrete(corruption) and not 0 <= float(corruption) <= 1:  # type: ignore[arg-type]
         raise ValueError(f"corruption is a share from 0 to 1, not a percentage; got {corruption}.")
-    if not (checks.known(noise_level) and noise_level == 0):
+    if not (checks.is_concrete(noise_level) and noise_level == 0):
         checks.above(0, noise_level=noise_level)
 
     # All the random numbers come from one draw, because each call of the generator adds a quarter

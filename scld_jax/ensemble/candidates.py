@@ -17,7 +17,7 @@ class Candidate(NamedTuple):
     dimensions: float  # how many Z keeps per cluster, which sets ρ
     reach: int = 0  # how many of the nearest points by position inform each one
     is_voter: bool = False  # its cuts vote in the blend
-    may_win: bool = True
+    is_refined: bool = True  # False keeps a voter's cut as it is, so that it cannot win alone
 
 
 def list_candidates(
@@ -32,13 +32,15 @@ def list_candidates(
     if graph in ("auto", BLEND):
         voters = _without_reach("centred", method) + _without_reach("neighbors", method)
         voters += _with_reach("centred", extent, method) + _with_reach("local", extent, method)
-        voters = [one._replace(is_voter=True, may_win=graph == "auto") for one in voters]
+        voters = [one._replace(is_voter=True, is_refined=graph == "auto") for one in voters]
         dense = list_candidates("dense", reach, method) if graph == "auto" else ()
         reaches = [0, extent] if reach is None else [reach]
         return (*voters, *dense, *(Candidate(BLEND, method.model_dimensions, r) for r in reaches))
 
-    plain, placed = _without_reach(graph, method), _with_reach(graph, extent, method)
-    tried = [one._replace(reach=reach) for one in placed or plain] if reach else plain + placed
+    plain, with_reach = _without_reach(graph, method), _with_reach(graph, extent, method)
+    tried = (
+        [one._replace(reach=reach) for one in with_reach or plain] if reach else plain + with_reach
+    )
     if one_rho:
         tried = [Candidate(graph, 1, one.reach) for one in tried]
     elif graph == "windows":

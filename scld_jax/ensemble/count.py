@@ -79,11 +79,11 @@ def _modularities(spectra: Spectra, most: int, typical: int) -> Float[np.ndarray
     n, pieces = len(real), max(min(most + 4, len(real) // 3), most)
     rho = spectra.rho_at((method.model_dimensions,), typical)[0]
     graph = build_graph(spectra.prior.counting_graph, Recipe(spectra, rho, typical, np.arange(n)))
-    _, vectors = embed(graph, pieces + 1, Accuracy(pieces, method.sparse_angle), sure=False)
+    _, vectors = embed(graph, pieces + 1, Accuracy(pieces, method.sparse_angle), rough=True)
     between, found = links(graph, from_pivots(vectors[:, :pieces], real), pieces), np.zeros(most)
     for count in range(most, 0, -1):
-        members = memberships(merged(between, np.arange(len(between)), count), count)
-        between = members.T @ between @ members
+        in_cluster = memberships(merged(between, np.arange(len(between)), count), count)
+        between = in_cluster.T @ between @ in_cluster
         found[count - 1] = np.trace(between) - method.resolution * np.sum(between.sum(axis=1) ** 2)
     return found
 
@@ -93,7 +93,7 @@ def _gaps(spectra: Spectra, most: int, typical: int, clear: float) -> Float[np.n
     method = spectra.method
     rows, rho = sampled_rows(len(spectra.real), method), spectra.rho_at((method.gap_dimensions,), 1)
     graph = build_graph("sharp", Recipe(spectra, rho[0], typical, rows))
-    values, vectors = embed(graph, most + 1, Accuracy(0, values=most + 1), sure=False)
+    values, vectors = embed(graph, most + 1, Accuracy(0, values=most + 1), rough=True)
     counts, real = np.arange(1, most + 1), spectra.real[rows]
     gaps = eigengaps(values[: most + 1], method.gap_floor) * (counts > 1)
     for count in counts[gaps > clear].tolist():

@@ -28,7 +28,7 @@ def cut_neighbors(key: Any, graph: Graph, k: int, real: Mask, method: Method) ->
     counts = [int(share * k) + method.extra_pieces * (share > 1) for share in method.pieces]
     counts = [max(min(count, n // 3), k) for count in counts]
     slots = min(max(*counts, k + 1), n)
-    values, vectors = embed(graph, slots, Accuracy(slots, method.sparse_angle), sure=False)
+    values, vectors = embed(graph, slots, Accuracy(slots, method.sparse_angle), rough=True)
 
     def cut_and_merge(count: Scalar) -> Data:
         top = first_columns(vectors, count)
@@ -43,7 +43,7 @@ def cut_neighbors(key: Any, graph: Graph, k: int, real: Mask, method: Method) ->
 def cut_dense(key: Any, graph: Graph, k: int, real: Mask, method: Method) -> GraphCuts:
     """One cut into k parts, and a finer one for `refine.dissolve_weakest`."""
     xp, slots = namespace(graph), min(k + 1, len(real))
-    values, vectors = embed(graph, slots, Accuracy(k + 1, method.dense_angle), sure=False)
+    values, vectors = embed(graph, slots, Accuracy(k + 1, method.dense_angle), rough=True)
     labels, finer = each(
         lambda count: from_pivots(first_columns(vectors, count), real, count),
         xp.asarray([k, slots]),

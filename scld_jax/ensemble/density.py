@@ -85,16 +85,16 @@ class Densities:
         # A very large cluster is fitted to an evenly spread part of itself, which bounds the cost.
         capacity = xp.maximum(method.capacity * xp.sum(labels >= 0) // k, method.least_capacity)
         most = min(n, max(method.capacity * n // k, method.least_capacity))
-        members = labels[None, :] == xp.arange(k)[:, None]
-        ranks = xp.cumsum(members[:, self._order], axis=1, dtype=np.int32)
-        used = members & (ranks <= capacity)[:, self._inverse_order]
+        in_cluster = labels[None, :] == xp.arange(k)[:, None]
+        ranks = xp.cumsum(in_cluster[:, self._order], axis=1, dtype=np.int32)
+        used = in_cluster & (ranks <= capacity)[:, self._inverse_order]
 
         def fit_cluster(own: Mask) -> list[tuple[Data, Scalar]]:
             return remembered(self._fits, own, lambda: [v.fit(own, most) for v in self._views])
 
         fits = each(fit_cluster, used, map_jobs=map_jobs)
         by_view = [
-            view.left_out(distances, log_volumes, members, used, sized).T
+            view.left_out(distances, log_volumes, in_cluster, used, sized).T
             for view, (distances, log_volumes) in zip(self._views, fits, strict=True)
         ]
         return pool_views(xp.stack(by_view), self.seen, self._weights, method.view_limit)
@@ -142,7 +142,7 @@ class _Rows(NamedTuple):
         self,
         distances: Float[Data, "k n"],
         log_volumes: Float[Data, "k"],
-        members: Bool[Data, "k n"],
+        in_cluster: Bool[Data, "k n"],
         used: Bool[Data, "k n"],
         sized: bool,
     ) -> Float[Data, "k n"]:
@@ -153,7 +153,7 @@ class _Rows(NamedTuple):
         xp, tiny = namespace(distances), float(np.finfo(distances.dtype).eps)
         distances, seen = xp.maximum(distances, tiny), self.squares[None, :] > 0
         factor = xp.where(used & seen, xp.maximum(1 - distances, tiny), 1)
-        present = (members & seen).astype(distances.dtype)
+        present = (in_cluster & seen).astype(distances.dtype)
         others = xp.maximum(present.sum(axis=1, keepdims=True) - present, 0.5)
         sizes, volumes = others if sized else 1, log_volumes[:, None] + xp.log(factor)
         found = log_density(distances / factor, volumes, sizes, self.dimension)

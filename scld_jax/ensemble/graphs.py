@@ -67,8 +67,9 @@ class GraphKind(NamedTuple):
     cut: Callable[..., GraphCuts] = cut_dense
     dimensions: str = "other_dimensions"  # the field of `Method` that lists its values of ρ
     is_refined: bool = True  # the clusters' densities may change its cut
-    uses_positions: bool = False  # if it does not, a reach acts on the densities afterwards
+    takes_reach: bool = False  # a reach shapes the graph itself, and not its cut afterwards
     keeps_rows: bool = False  # it gets every row in the order of X, with no copies merged
+    calls_jax: bool = False  # even on NumPy arrays; threads then gain nothing
     as_given: bool = False  # it gets X itself: one view, not scaled, with its whole spectrum
 
     @property
@@ -200,13 +201,16 @@ def _users(function: Callable[[Solution], Any], recipe: Recipe) -> Graph:
 
 BLEND = "blend"  # not one graph, but the vote of the neighbour graphs' cuts
 KINDS = {
-    BLEND: GraphKind(_centred, cut_neighbors, uses_positions=True),
+    # The blend is never built. It has its voters' properties.
+    BLEND: GraphKind(_centred, cut_neighbors, takes_reach=True),
     "neighbors": GraphKind(_unsigned, cut_neighbors, "unsigned_dimensions"),
-    "centred": GraphKind(_centred, cut_neighbors, "centred_dimensions", uses_positions=True),
-    "local": GraphKind(_local, cut_neighbors, uses_positions=True),
+    "centred": GraphKind(_centred, cut_neighbors, "centred_dimensions", takes_reach=True),
+    "local": GraphKind(_local, cut_neighbors, takes_reach=True),
     "dense": GraphKind(_dense, cut_dense, "dense_dimensions"),
     "sharp": GraphKind(_sharp, cut_dense, "dense_dimensions"),
-    "paper": GraphKind(_paper, cut_as_paper, is_refined=False, keeps_rows=True, as_given=True),
+    "paper": GraphKind(
+        _paper, cut_as_paper, is_refined=False, keeps_rows=True, calls_jax=True, as_given=True
+    ),
     # These two differ in their views, which views/tracks.py makes.
     "windows": GraphKind(_summed_sharp, cut_neighbors, "window_dimensions", is_refined=False),
     "epipolar": GraphKind(_summed_sharp, cut_neighbors, "epipolar_dimensions", is_refined=False),
@@ -217,7 +221,7 @@ NAMES = ("auto", *KINDS)
 def kind_of(graph: GraphOption) -> GraphKind:
     """The kind that a name or a user's function stands for. "auto" has the blend's properties."""
     if callable(graph):
-        return GraphKind(partial(_users, graph), keeps_rows=True)
+        return GraphKind(partial(_users, graph), keeps_rows=True, calls_jax=True)
     return KINDS[BLEND if graph == "auto" else graph]
 
 

@@ -46,7 +46,7 @@ def apply_known_labels(
     affinity = divide(clusters.T @ regression.fitted(targets), clusters.sum(axis=0)[:, None])
     start = clusters @ memberships(matching(affinity), k)
     counted = targets * ~_is_outvoted(start, targets)[:, None]
-    belief = divide((start * counted).sum(), counted.sum()) ** method.distrust
+    belief = divide((start * counted).sum(), counted.sum()) ** method.trust_power
     prior = start * method.trust * xp.where(is_named, belief, 1).astype(np.float32)[None, :]
 
     # As far as the partition is believed, a contradicted label is replaced by the others' verdict.
@@ -91,9 +91,9 @@ def _training_rows(counts: Float[Data, "n k"], most: int) -> tuple[Int[Data, "m"
     """The known rows, and which of those are not padding. Beyond `most`, each class has a quota."""
     xp, (n, k) = namespace(counts), counts.shape
     order = xp.asarray(spread_order(n))
-    member = counts[order] > 0
-    ranks = xp.where(member, xp.cumsum(member, axis=0), n + 1).min(axis=1)
-    quota = xp.where(member.any(axis=1).sum() > most, max(most // k, 1), n)
+    in_class = counts[order] > 0
+    ranks = xp.where(in_class, xp.cumsum(in_class, axis=0), n + 1).min(axis=1)
+    quota = xp.where(in_class.any(axis=1).sum() > most, max(most // k, 1), n)
     places, real = first_where(ranks <= quota, min(n, max(most, k)))
     return order[places], real
 

@@ -30,8 +30,8 @@ class Steps(NamedTuple):
     @classmethod
     def of(cls, candidate: Candidate) -> "Steps":
         kind = kind_of(candidate.graph)
-        reassigns = kind.is_refined and candidate.may_win and not candidate.reach
-        reach = 0 if kind.uses_positions else candidate.reach
+        reassigns = kind.is_refined and candidate.is_refined and not candidate.reach
+        reach = 0 if kind.takes_reach else candidate.reach
         return cls(reach, reassigns and not kind.is_sparse, reassigns)
 
 
@@ -40,7 +40,8 @@ def refine(
 ) -> tuple[Int[Data, "n"], Measures]:
     """The cut after these steps, and its measures.
 
-    If the sampled points' labels change, the cut is discredited, and the other rows get −1.
+    The steps see only the scorer's sample. If they change a label there, the other rows get −1,
+    and `label_the_rest` labels them anew if this cut wins.
     """
     xp, k, method = namespace(cut), scorer.k, scorer.spectra.method
     if steps.smoothing_reach:

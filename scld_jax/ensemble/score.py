@@ -50,10 +50,10 @@ def measures_of(partition: Margins, k: int, method: Method) -> Measures:
     The balance, which is 0 for equal sizes and falls from there, resists that. The shortfall is
     negative if one cluster's margins are far below the others'.
     """
-    xp, members = namespace(partition), memberships(partition.labels, k)
-    sizes = members.sum(axis=0)
+    xp, in_cluster = namespace(partition), memberships(partition.labels, k)
+    sizes = in_cluster.sum(axis=0)
     margin = divide(partition.margins.sum(), sizes.sum())
-    weakest = divide(partition.margins @ members, sizes).min()
+    weakest = divide(partition.margins @ in_cluster, sizes).min()
     balance = xp.log(xp.maximum(sizes, 0.5) / xp.maximum(sizes.mean(), 0.5)).mean()
     return {
         "margin": margin,

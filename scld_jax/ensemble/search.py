@@ -124,7 +124,8 @@ def _use_of_positions(
         is_used = xp.asarray(
             is_used | informative(spectra.places, rows, spectra.method.significance)
         )
-    with_positions = np.array([one not in blends[:-1] for one in candidates])
+    plain_blends = [one for one in blends if not one.reach]
+    with_positions = np.array([one not in plain_blends or len(blends) == 1 for one in candidates])
     return is_used, xp.where(is_used, with_positions, reaches == reaches.min())
 
 

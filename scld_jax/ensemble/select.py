@@ -138,7 +138,7 @@ def select(
 
     if callable(graph):  # it is traced anew, since it may close over values that have changed
         result = jax.jit(partial(_traced, options=options))(inputs)
-    elif checks.known(inputs) and not checks.is_tracing():
+    elif checks.is_concrete(inputs) and not checks.is_tracing():
         result = _at_once(inputs, options)
     else:
         result = _compiled(inputs, options)
@@ -172,7 +172,7 @@ def _at_once(inputs: _Inputs, options: _Options) -> Selection:
     near, real, known = jax.tree.map(np.asarray, (inputs.nearby, inputs.real, inputs.known))
     inputs = _Inputs(inputs.key, views, gram, inputs.penalty, near, real, known)
     with running_jobs() as jobs, np.errstate(all="ignore"):
-        uses_jax = kind_of(options.candidates[0].graph).keeps_rows
+        uses_jax = kind_of(options.candidates[0].graph).calls_jax
         result = _select(inputs, options, Jobs() if uses_jax else jobs)
     return jax.device_put(result)
 
@@ -233,19 +233,19 @@ def _factor(
     spans = spans_of([view.shape[1] for view in views])
     keys = [*sorting_keys(X, spans, options.precomputed), ~real]
     order = xp.arange(n) if kind.keeps_rows else xp.lexsort(keys)
-    X, real, places = X[order], real[order], xp.argsort(order)
+    X, real, ranks = X[order], real[order], xp.argsort(order)
 
     if gram is not None:  # the points' coordinates in the kernel's space, equal for copies
         is_finite &= xp.isfinite(gram).all()
         vectors, values, _, _ = spectrum_of(gram[order][:, order], real, is_gram=True)
-        X = (xp.sqrt(values)[None, :] * vectors)[places[copies[order]]]
+        X = (xp.sqrt(values)[None, :] * vectors)[ranks[copies[order]]]
     tables = [Table(X, real, options.affine)]
     if len(spans) > 1:  # one of several views does not see a point whose row in it is zero
         tables = [Table(X[:, span], X[:, span].any(axis=1), options.affine) for span in spans]
     merge = near is None and not kind.keeps_rows
     factored = factor_tables(tables, real, as_given=kind.as_given, merge=merge, map_jobs=map_jobs)
 
-    rows, curve = factored.rows[places], jax.tree.map(xp.asarray, GainCurve.of(penalty))
+    rows, curve = factored.rows[ranks], jax.tree.map(xp.asarray, GainCurve.of(penalty))
     padded = [with_rows(spectrum, min(options.k + 1, n)) for spectrum in factored.spectra]
     equal = xp.full(len(views), 1 / len(views), np.float32)
     spectra = Spectra(padded, equal, penalty, curve, options.method)
@@ -283,7 +283,7 @@ def _checked_known(
     known: Any, views: list[Data], k: int, mask: Mask | None, has_positions: bool
 ) -> Data:
     """Each point's class or −1. Under `jit`, a label that is out of range becomes k."""
-    is_traced = not checks.known((known, mask))
+    is_traced = not checks.is_concrete((known, mask))
     given, mask = (known, mask) if is_traced else jax.device_get((np.asarray(known), mask))
     xp = namespace(given, mask)
     given = xp.asarray(given)
@@ -300,7 +300,7 @@ def _checked_known(
             f"known[{row}] is {given[row]}, but {k} clusters are numbered from 0 to {k - 1}, with "
             "-1 for unknown. Renumber the labels, or raise n_clusters."
         )
-    if not (is_traced or has_positions) and checks.known(views):
+    if not (is_traced or has_positions) and checks.is_concrete(views):
         rows = np.flatnonzero(classes >= 0)
         checks.copies_agree(np.hstack([np.asarray(view)[rows] for view in views]), rows, classes)
     return classes
@@ -312,10 +312,10 @@ def _nearby(positions: Any, reach: int, n: int, mask: Mask | None) -> Nearby:
     Concrete positions are compared in float64. In float32, times since 1970 are two minutes apart.
     """
     P = checks.positions(positions, n, mask)
-    if checks.known((P, mask)):
+    if checks.is_concrete((P, mask)):
         indices, distances = nearby(P, reach, None if mask is None else np.asarray(mask))
         return Nearby(indices, distances / (distances[np.isfinite(distances)].max() or 1))
-    centred = as_float(P - np.nanmedian(P, axis=0, keepdims=True) if checks.known(P) else P)
+    centred = as_float(P - np.nanmedian(P, axis=0, keepdims=True) if checks.is_concrete(P) else P)
     P, finite = _finite(keep_rows(centred, mask))
     indices, distances = nearby(P, reach, mask)
     return Nearby(indices, namespace(distances).where(finite, distances, np.nan))

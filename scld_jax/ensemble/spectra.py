@@ -44,7 +44,7 @@ class Spectra(NamedTuple):
 
     @property
     def real(self) -> Bool[Data, "n"]:
-        """Whether each row has a direction in some view. Padding and zero points have none."""
+        """Whether each row is a real point, with a direction: not padding, and not the origin."""
         seen = [spectrum.vectors.any(axis=1) for spectrum in self.views]
         return namespace(seen).stack(seen).any(axis=0)
 
@@ -84,7 +84,8 @@ class Spectra(NamedTuple):
     def _gains(self, rho: Scalar, k: int, width: int) -> list[Float[Data, "_"]]:
         """Z's top `width` eigenvalues in each view.
 
-        `rho` is the first view's. Every other view takes the ρ that puts it at the same level.
+        `rho` is the first view's. Every other view takes the ρ that gives it the same level,
+        which is its dimensions per cluster if it has the room.
         """
         first, *others = self.views
         low, high = self._trace_range(first, k)
@@ -95,7 +96,7 @@ class Spectra(NamedTuple):
         return [self.gain_curve(values, own) for values, own in zip(tops, rhos, strict=True)]
 
     def _rho_at_level(self, spectrum: Spectrum, level: Data, k: int) -> Data:
-        """The ρ at a level, which runs from 0 to 1 as log tr Z runs through its range."""
+        """The ρ at which tr Z = low · (high / low)^level, with the bounds of `_trace_range`."""
         low, high = self._trace_range(spectrum, k)
         return self.gain_curve.rho_for(spectrum.values, low * (high / low) ** level)
 

@@ -65,7 +65,7 @@ def _cost_of_cut(view: Spectra, k: int) -> Data:
     """The mean of a centred graph's Laplacian eigenvalues 2 to k, which bounds NCut's cost."""
     rows, angle = np.arange(len(view.real)), view.method.sparse_angle
     graph = build_graph("centred", Recipe(view, view.rho_at((1,), k)[0], k, rows))
-    values, _ = embed(graph, min(k, len(rows)), Accuracy(k, angle), sure=False)
+    values, _ = embed(graph, min(k, len(rows)), Accuracy(k, angle), rough=True)
     return (1 - values[1:]).mean()
 
 

@@ -78,7 +78,8 @@ class SCLD(ClusterMixin, BaseEstimator):
         image_shape: The rows are images of this (height, width), with any colours last. Their
             scattering is then tried beside their pixels.
         view: "auto", or a function from rows of X to the features that are clustered in their
-            place. It must treat each row by itself, since `predict` calls it on new rows.
+            place. It must treat each row by itself, since `predict` calls it on new rows. Or the
+            name of a kind of data that you have added to `scld_jax/views/`.
 
     Attributes:
         labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for a row with no value. With `known`

@@ -127,12 +127,12 @@ def best_cluster(densities: Float[Data, "n k"]) -> tuple[Int[Data, "n"], Float[D
     return labels.astype(np.int32), densities.max(axis=1) - others.max(axis=1)
 
 
-def _main_axes(members: Float[Data, "m r"], method: Method) -> tuple[Float[Data, "p r"], float]:
+def _main_axes(points: Float[Data, "m r"], method: Method) -> tuple[Float[Data, "p r"], float]:
     """A cluster's axes B and its bias. Averaging S's lesser eigenvalues fits less noise."""
-    m, r = members.shape
+    m, r = points.shape
     if not m:
-        return members, np.log(0.5)
-    values, vectors = principal_axes(members)
+        return points, np.log(0.5)
+    values, vectors = principal_axes(points)
     # Keep an axis while it is above average, and above the Marchenko–Pastur edge of the rest.
     tails = np.append(np.cumsum(values[::-1])[::-1], 0)
     rest, edge = tails / np.maximum(r - np.arange(len(tails)), 1), (1 + np.sqrt(r / m)) ** 2

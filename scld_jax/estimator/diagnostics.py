@@ -64,7 +64,7 @@ def about_partition(
         return None
     shuffled = spectra.shuffled(None if is_paper else plan.method.graph_width(k))
     chance_graph = build_graph(graph, Recipe(shuffled, rho, k, rows))
-    by_chance, _ = embed(chance_graph, k, Accuracy(0, values=k), sure=False)
+    by_chance, _ = embed(chance_graph, k, Accuracy(0, values=k), rough=True)
     if np.mean(1 - values[1:k]) > _CHANCE_SHARE * np.mean(1 - by_chance[1:]):
         return (
             f"The graph shows no cluster structure: its {k} clusters are about as weak as those "

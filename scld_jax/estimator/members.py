@@ -1,4 +1,7 @@
-"""Labelling the members of the search: first the landmarks, and then more points if that helps."""
+"""Labelling the members, which are the points in the search.
+
+The members are at first the landmarks. More points join a second search if that is likely to help.
+"""
 
 from typing import Any, NamedTuple
 
@@ -55,7 +58,7 @@ def search_members(factors: Factors, k: int, plan: Plan, jobs: Jobs) -> MemberLa
     spectra, (points, rows, copies), candidates = factors.spectra, factors.members, plan.candidates
     if plan.graph == "auto" and spectra.prior.graph != "auto":
         candidates = list_candidates(spectra.prior.graph, 0, plan.method, one_rho=bool(plan.rho))
-    uses_jax = plan.graph_kind.keeps_rows
+    uses_jax = plan.graph_kind.calls_jax
     threads = 1 if uses_jax or len(rows) < _THREADED_FROM else jobs.threads
     partition: Any = search(
         jax.random.key(plan.seed) if uses_jax else None,

@@ -77,7 +77,7 @@ def make_plan(options: Any, X: Any, kind: DataKind, has_positions: bool, known: 
         one_rho=bool(rho),
     )
     graph_kind = kind_of(graph)
-    if graph_kind.keeps_rows or options.shard or options.penalty is not penalties.logdet:
+    if graph_kind.calls_jax or options.shard or options.penalty is not penalties.logdet:
         process.require_jax()
 
     m = _n_landmarks(options, n, k or most, graph_kind, method)

@@ -29,11 +29,14 @@ class Accuracy(NamedTuple):
     lowest: Scalar = -1  # a lower bound on the spectrum; a tighter one saves products
 
 
-def top_eigenpairs(matrix: Graph, slots: int, accuracy: Accuracy, sure: bool = True) -> Eigenpairs:
+def top_eigenpairs(
+    matrix: Graph, slots: int, accuracy: Accuracy, rough: bool = False
+) -> Eigenpairs:
     """The `slots` largest eigenpairs, largest first.
 
     Chebyshev-filtered subspace iteration. Being a block method, it finds repeated eigenvalues,
-    which a perfect clustering has. If it stalls and must be `sure`, a full `eigh` takes over.
+    which a perfect clustering has. If it stalls, a full `eigh` takes over. A `rough` result stops
+    after a few rounds instead, however far it has come.
     """
     xp, n, dtype = namespace(matrix), matrix.shape[0], matrix.dtype
     width = slots + _SPARE + slots // 4
@@ -42,7 +45,7 @@ def top_eigenpairs(matrix: Graph, slots: int, accuracy: Accuracy, sure: bool = T
         values, vectors = symmetric_eigenpairs(dense)
         return values[:slots], vectors[:, :slots]
 
-    if n <= (10 if sure else 2) * width:
+    if n <= (2 if rough else 10) * width:
         return directly(matrix if hasattr(matrix, "mT") else matrix @ xp.eye(n, dtype=dtype))
     floor = 100 * np.finfo(dtype).eps
 
@@ -61,11 +64,11 @@ def top_eigenpairs(matrix: Graph, slots: int, accuracy: Accuracy, sure: bool = T
 
     # A constant start, drawn point by point so that padding leaves the real points' part alone.
     vectors = xp.asarray(np.random.default_rng(0).standard_normal((n, width)), dtype)
-    rounds = 10 + n // (2 * width) if sure else _ROUGH_ROUNDS
+    rounds = _ROUGH_ROUNDS if rough else 10 + n // (2 * width)
     start = (xp.zeros(width, dtype), vectors)
     (values, vectors), _, status = iterate(step, start, tol=1, max_iter=rounds)
     found = values[:slots], vectors[:, :slots]
-    if not sure:
+    if rough:
         return found
     return replaced_if(status == Status.MAX_ITER, directly, matrix, found)
 

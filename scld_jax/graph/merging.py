@@ -68,5 +68,5 @@ def polished(
         new = unless_emptying(new, old, n_clusters)
         return new, xp.sum(new != old)
 
-    few = xp.sum(labels >= 0) // method.settled  # a few points swing to and fro for ever
+    few = xp.sum(labels >= 0) // method.settled_one_in  # a few points swing to and fro for ever
     return renumber(iterate(step, labels, tol=few, max_iter=method.polishing_rounds)[0], n_clusters)

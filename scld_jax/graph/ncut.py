@@ -81,12 +81,12 @@ def _ncut(
     return jnp.asarray(cut(seeding_draws(key, slots, n_init), vectors, n_clusters, mask, scale))
 
 
-def embed(graph: Graph, slots: int, accuracy: Accuracy, sure: bool = True) -> Eigenpairs:
+def embed(graph: Graph, slots: int, accuracy: Accuracy, rough: bool = False) -> Eigenpairs:
     """The top eigenpairs of D^-½ W D^-½; NaN if W is not finite. Isolated points get zero rows."""
     xp, sums = namespace(graph), degrees(graph)
     finite, scale = xp.isfinite(xp.sum(sums)), inverse_sqrt(sums)
     normalised = zero_unless(finite, scaled(graph, scale))  # LAPACK may never return on NaN
-    values, vectors = top_eigenpairs(normalised, slots, accuracy, sure)
+    values, vectors = top_eigenpairs(normalised, slots, accuracy, rough)
     # The vectors of a zero eigenvalue are arbitrary, and would part points with the same edges.
     telling = xp.abs(values) > 100 * np.finfo(values.dtype).eps
     vectors = xp.where((scale > 0)[:, None] & telling[None, :], vectors, 0)

@@ -22,7 +22,9 @@ def most_similar(
     similarity: Similarity, rows: Int[Data, "n"], count: int, method: Method
 ) -> Nearest:
     """Each row's `count` highest similarities and their columns, its own included."""
-    if len(rows) > method.exact_neighbors and checks.known(rows):  # a trace needs fixed shapes
+    if len(rows) > method.exact_neighbors and checks.is_concrete(
+        rows
+    ):  # a trace needs fixed shapes
         return through_pivots(similarity, len(rows), count, method)
     return most_similar_among(similarity, rows, slice(None), count)
 

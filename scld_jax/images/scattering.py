@@ -47,7 +47,7 @@ def scattering(images: Data, *, scales: int | None = None, angles: int = 8) -> A
         raise ValueError(
             f"{octaves} scales need {2**octaves} pixels on each side; got {shape[-2:]}."
         )
-    if checks.known(images) and not np.isfinite(images).all():
+    if checks.is_concrete(images) and not np.isfinite(images).all():
         raise ValueError("images must be finite; fill the missing pixels first.")
     return _scattering(as_float(images), int(octaves), int(angles))
 

@@ -93,7 +93,7 @@ def raise_if_non_finite(
     status: Data, X: Data, mask: Mask | None, penalty: Penalty | None = None
 ) -> None:
     """Outside `jit`, raise an error for a NON_FINITE status. X is scanned only in that case."""
-    if checks.known(status) and (jax.device_get(status) == Status.NON_FINITE).any():
+    if checks.is_concrete(status) and (jax.device_get(status) == Status.NON_FINITE).any():
         checks.finite("X", X, mask)
         if penalty and not penalty.is_logdet:
             raise ValueError(

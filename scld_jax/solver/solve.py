@@ -79,7 +79,7 @@ def checked_schedule(beta0: Scalar, gamma: Scalar, tol: Scalar, max_iter: int) -
     checks.above(0, beta0=beta0)
     checks.above(1, gamma=gamma)
     checks.counts(max_iter=max_iter)
-    if not (checks.known(tol) and tol == 0):
+    if not (checks.is_concrete(tol) and tol == 0):
         checks.above(0, tol=tol)
     return Schedule(beta0, gamma, tol)
 

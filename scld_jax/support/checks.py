@@ -11,14 +11,14 @@ from scld_jax.support.process import require_jax
 from scld_jax.support.times import as_numbers
 
 
-def known(value: Any) -> bool:
+def is_concrete(value: Any) -> bool:
     """Whether all the arrays in the value are concrete, and none is traced."""
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
 def is_tracing() -> bool:
     """Whether the caller is under `jit`, where JAX traces even the work on concrete arrays."""
-    return not known(jax.device_put(0))
+    return not is_concrete(jax.device_put(0))
 
 
 def points(X: Any, mask: Any = None) -> None:
@@ -75,7 +75,7 @@ def square(name: str, matrix: Any, n: int | None = None) -> None:
 
 
 def finite(name: str, matrix: Any, mask: Any = None) -> None:
-    if not known((matrix, mask)):
+    if not is_concrete((matrix, mask)):
         return
     bad = ~np.isfinite(np.asarray(matrix))
     if mask is not None:
@@ -90,7 +90,7 @@ def finite(name: str, matrix: Any, mask: Any = None) -> None:
 
 def inner_products(gram: Any) -> None:
     """A kernel's matrix is finite, symmetric and positive semi-definite, up to rounding."""
-    if not known(gram):
+    if not is_concrete(gram):
         return
     finite("The kernel's matrix", gram)
     K = np.asarray(gram, float)
@@ -111,7 +111,7 @@ def affinity(name: str, matrix: Any, n: int | None = None, mask: Any = None) -> 
     square(name, matrix, n)
     point_mask(mask, len(matrix))
     finite(name, matrix, mask)
-    if known(matrix):
+    if is_concrete(matrix):
         W = np.asarray(matrix, float)
         if W.min() < 0 or np.abs(W - W.T).max() > 1e-4 * W.max():
             raise ValueError(f"{name} must be symmetric and non-negative; try |W| + |W|.T.")
@@ -119,7 +119,7 @@ def affinity(name: str, matrix: Any, n: int | None = None, mask: Any = None) -> 
 
 def positions(P: Any, n: int, mask: Any = None) -> Any:
     """One finite time or place per point, returned with shape (n, axes)."""
-    if known(P):
+    if is_concrete(P):
         given = np.asarray(P)
         try:
             P = as_numbers(given)
@@ -148,7 +148,7 @@ def reach(widest: int, n: int) -> None:
 
 def coverage(X: Any, mask: Any = None) -> None:
     """Each row and each column has an entry that is not NaN."""
-    if not known((X, mask)):
+    if not is_concrete((X, mask)):
         return
     real = np.ones(len(X), bool) if mask is None else np.asarray(mask)
     seen = ~np.isnan(np.asarray(X)) & real[:, None]
@@ -168,7 +168,7 @@ def above(bound: float, **values: Any) -> None:
                 f"{name} must be one number; got shape {np.shape(value)}. "
                 "Use jax.vmap or scld_jax.sweep to try several."
             )
-        if known(value) and (
+        if is_concrete(value) and (
             np.asarray(value).dtype.kind not in "iufV" or not bound < float(value) < np.inf
         ):
             raise ValueError(f"{name} must be a finite number above {bound}; got {value!r}.")
@@ -176,7 +176,7 @@ def above(bound: float, **values: Any) -> None:
 
 def is_integer(value: Any) -> bool:
     """Whether it is an integer of Python's, NumPy's or JAX's, and not a traced one."""
-    return known(value) and np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iu"
+    return is_concrete(value) and np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iu"
 
 
 def counts(**values: Any) -> None:
@@ -199,9 +199,9 @@ def cluster_slots(n_clusters: Any, max_clusters: int | None, n: int, mask: Any =
         counts(n_clusters=n_clusters)
     slots = int(n_clusters) if max_clusters is None else max_clusters
     counts(max_clusters=slots)
-    if known(n_clusters):
+    if is_concrete(n_clusters):
         counts(n_clusters=np.asarray(n_clusters)[()])
-        n_points = int(np.sum(np.asarray(mask))) if mask is not None and known(mask) else n
+        n_points = int(np.sum(np.asarray(mask))) if mask is not None and is_concrete(mask) else n
         if n_clusters > n_points:
             raise ValueError(
                 f"n_clusters={n_clusters} is more than the {n_points} points; ask for fewer "

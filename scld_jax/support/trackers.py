@@ -43,6 +43,8 @@ def from_array(
 def _seen(visible: Any, shape: tuple[int, ...]) -> np.ndarray:
     """From truth values, or from probabilities."""
     mask = np.asarray(visible, float).squeeze()
+    if mask.size == np.prod(shape) and min(shape) == 1:  # one track, or one frame
+        mask = mask.reshape(shape)
     if mask.shape != shape and mask.T.shape != shape:
         raise ValueError(
             f"The mask of visible points has shape {np.shape(visible)}, but the tracks need one "

@@ -3,6 +3,13 @@
 A `View` maps rows to the features that are clustered. A `DataKind` makes the views for one fit.
 To add a kind, put a file like this one in this folder, and choose it with `SCLD(view="roots")`:
 
+    import dataclasses
+
+    import numpy as np
+
+    from scld_jax.support.arrays import dense
+    from scld_jax.views.base import DataKind, View
+
     @dataclasses.dataclass(frozen=True)
     class Roots(View):
         offset: float  # a view's fields are stored with the model
@@ -34,8 +41,15 @@ STORED_VIEWS: dict[str, type["View"]] = {}  # by the class's name in lower case,
 NAMED_KINDS: dict[str, type["DataKind"]] = {}  # by the name that `SCLD(view=)` takes
 
 
+def _register(registry: dict[str, Any], name: str, cls: type) -> None:
+    """A name that changed hands would silently change the models that were stored with it."""
+    if (taken := registry.get(name)) and taken.__module__ != cls.__module__:
+        raise TypeError(f"The name {name!r} is taken by {taken.__module__}; choose another.")
+    registry[name] = cls
+
+
 class Batch(NamedTuple):
-    """Some rows of X, in each form that a view may start from."""
+    """Some rows of X, in each form that a view may start from. Most start from `cleaned`."""
 
     given: Matrix
     cleaned: Matrix  # with gaps filled and errors corrected; as given if there is no cleaning
@@ -49,7 +63,7 @@ class View:
     may_be_affine: ClassVar[bool] = True  # whether `affine=True` applies to its features
 
     def __init_subclass__(cls) -> None:
-        STORED_VIEWS[cls.__name__.lower()] = cls
+        _register(STORED_VIEWS, cls.__name__.lower(), cls)
 
     def features(self, batch: Batch, jobs: Jobs) -> Matrix:
         """A row for each row of the batch, made from it alone. A zero row means "not seen"."""
@@ -99,7 +113,7 @@ class DataKind:
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
-            NAMED_KINDS[name] = cls
+            _register(NAMED_KINDS, name, cls)
 
     def as_rows(self, X: Any, visible: Any, width: int | None) -> tuple[Any, str | None]:
         """X with one row a point, and any warning about that. A fitted model gives its `width`."""

@@ -98,6 +98,7 @@ def test_new_tracks_and_their_plot_take_what_the_fit_took():
     model = SCLD(3, tracks=True).fit(zeros, visible=seen)
     for method in (model.predict, model.residuals, model.score):
         assert_array_equal(method(zeros, visible=seen), method(holed))
+    assert_array_equal(model.predict(zeros[:1], visible=seen[:1]), model.labels_[:1])
     axes = scld.plot.tracks(model, zeros.swapaxes(0, 1), Figure().subplots(), visible=seen.T)
     assert_array_equal([path.vertices for path in axes.collections[0].get_paths()], holed)
 

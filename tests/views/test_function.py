@@ -1,6 +1,5 @@
 """A user's own view, as a function or as one new file."""
 
-import dataclasses
 import pickle
 import textwrap
 
@@ -67,10 +66,13 @@ def test_a_bad_view_is_named(settings, message):
 def test_the_example_of_a_new_kind_works_and_is_stored(monkeypatch):
     for registry in (base.NAMED_KINDS, base.STORED_VIEWS):
         monkeypatch.setitem(registry, "roots", None)  # so that the entries go again afterwards
-    names = {"np": np, "dataclasses": dataclasses, "dense": dense, "__name__": base.__name__}
-    example = textwrap.dedent(base.__doc__.partition('"roots")`:')[2])
-    exec(example, names | {"View": base.View, "DataKind": base.DataKind})
+    exec(textwrap.dedent(base.__doc__.partition('"roots")`:')[2]), {"__name__": base.__name__})
     points = (HIDDEN + 1) ** 2
     model = pickle.loads(pickle.dumps(SCLD(3, view="roots", affine=True).fit(points)))
     assert model.view_weights_ == {"roots": 1}
     assert_array_equal(model.predict(points), TRUTH)
+
+
+def test_a_stored_name_cannot_change_hands():
+    with pytest.raises(TypeError, match="'whole' is taken by scld_jax.views.base"):
+        type("Whole", (base.View,), {})
