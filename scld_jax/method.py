@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 import numbers
 import warnings
 from typing import Any
@@ -288,11 +287,12 @@ class Method:
 
 
 def _check(field: dataclasses.Field, value: Any) -> None:
+    """The bound on the size keeps the scores, which are float32, finite."""
     name, whole, positive = field.name, field.type is int, field.metadata.get("positive")
     if not isinstance(value, numbers.Integral if whole else numbers.Real):
         raise TypeError(f"Method's {name} must be a {'whole ' * whole}number; got {value!r}.")
-    if not math.isfinite(value):
-        raise ValueError(f"Method's {name} must be finite; got {value!r}.")
+    if not abs(value) <= 1e30:  # type: ignore[operator]
+        raise ValueError(f"Method's {name} must be finite, and at most 1e30; got {value!r}.")
     if (value < 0 and name != "least_balance") or (value == 0 and positive):
         bound = "above 0" if positive else "0 or more"
         raise ValueError(f"Method's {name} must be {bound}; got {value!r}.")

@@ -77,13 +77,13 @@ def fit_subspaces(
         rows = np.flatnonzero(labels == cluster)
         if X.shape[1] > _MOST_MEMBERS:
             rows = rows[np.sort(spread_order(len(rows))[:_MOST_MEMBERS])]
-        members = points[rows] / unit
+        own_points = points[rows] / unit
         # Copies and zero points would pass for an exact subspace, with noise for its axes.
-        is_used = first_copies(members) == np.arange(len(rows))
-        is_used &= affine | (squared_lengths(members) > 0)
+        is_used = first_copies(own_points) == np.arange(len(rows))
+        is_used &= affine | (squared_lengths(own_points) > 0)
         holes = None if filled is None else filled[rows][is_used]
-        axes, offset, variances = _fit_one(members[is_used], holes, affine, rank)
-        observed = members if cleaned is None else X[rows] / unit
+        axes, offset, variances = _fit_one(own_points[is_used], holes, affine, rank)
+        observed = own_points if cleaned is None else X[rows] / unit
         squares, _, counts = _project(observed, offset, axes)
         spare = np.maximum(counts - len(axes), 1).mean() * max(len(rows) - len(axes) - affine, 1)
         return axes, offset, variances, max(squares.sum() / spare, ROUNDING)
@@ -104,16 +104,16 @@ def direct_sum(parts: list[Subspaces]) -> Subspaces:
 
 
 def _fit_one(
-    members: Any, holes: Bool[np.ndarray, "m d"] | None, affine: bool, rank: int
+    own_points: Any, holes: Bool[np.ndarray, "m d"] | None, affine: bool, rank: int
 ) -> tuple[Float[np.ndarray, "p d"], Float[np.ndarray, "d"], Float[np.ndarray, "p"]]:
     """One cluster's axes, offset and variances. `holes` marks the entries that were filled in."""
-    if not members.shape[0] or not (rank or affine):
-        return np.zeros((0, members.shape[1])), np.zeros(members.shape[1]), np.zeros(0)
-    most = _MOST_SPARSE_AXES if issparse(members) else members.shape[1]
+    if not own_points.shape[0] or not (rank or affine):
+        return np.zeros((0, own_points.shape[1])), np.zeros(own_points.shape[1]), np.zeros(0)
+    most = _MOST_SPARSE_AXES if issparse(own_points) else own_points.shape[1]
     for trim in range(_TRIMS):
-        m, d = members.shape
-        offset = members.mean(axis=0) if affine else np.zeros(d)
-        centred = members - offset if affine else members
+        m, d = own_points.shape
+        offset = own_points.mean(axis=0) if affine else np.zeros(d)
+        centred = own_points - offset if affine else own_points
         vectors, values, _, _ = spectrum_of(centred)
         p = _dimension(np.asarray(values[values > ROUNDING * values[0]]), m - affine, rank, d, most)
         if holes is not None:  # an axis that lies mostly in filled entries is only their error
@@ -125,7 +125,7 @@ def _fit_one(
         # With few points to an axis, all have high leverage.
         if typical.all() or p > 0.7 * m or trim == _TRIMS - 1:
             break
-        members, holes = members[typical], None if holes is None else holes[typical]
+        own_points, holes = own_points[typical], None if holes is None else holes[typical]
     return made_unit(np.ascontiguousarray(vectors[:, :p].T @ centred)), offset, values[:p] / m
 
 

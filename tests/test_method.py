@@ -31,6 +31,7 @@ def test_the_method_is_frozen_documented_and_stored():
     [
         ({"ridge": 0}, "above 0"),
         ({"balance": np.nan}, "finite"),
+        ({"balance": 1e39}, "at most 1e30"),
         ({"polishing_rounds": 2.5}, "whole number"),
         ({"pieces": 2}, "tuple"),
         ({"pieces": (0.5,)}, "1 or more"),

@@ -106,8 +106,8 @@ class SCLD(ClusterMixin, BaseEstimator):
             wins, but a graph that votes in the blend competes only if its cut was refined.
         view_weights_: Each view's share, by its place in the list that was fitted; or for one
             matrix by the names "points", "counts", "scattering", "windows" and "own".
-        path_: "landmarks" if a sample was taken, or the chosen graph holds only one; else "exact".
-        landmarks_: The rows of that sample, or all of them.
+        path_: "exact" if the winning graph holds every point, and otherwise "landmarks".
+        landmarks_: The rows that the graph holds.
         affinity_matrix_: The graph on those rows as a dense array, made when it is first read.
         cleaned_: (n, d) the completed or corrected points; None if there was no cleaning.
 

@@ -109,8 +109,8 @@ def search_more_points(
     method, rows = plan.method, factors.members.rows
     agreement = found.partition.scores["agreement"][np.isfinite(found.partition.scores["score"])]
     is_clear = found.winner.graph == "dense" or agreement.max() > method.unanimous
-    repeats = rows.max() <= method.distinct_share * len(rows)
-    if not plan.may_enlarge or plan.cleans or is_clear or repeats:
+    has_many_copies = rows.max() <= method.distinct_share * len(rows)
+    if not plan.may_enlarge or plan.cleans or is_clear or has_many_copies:
         return factors, found
     try:
         factors = enlarge_sample(sample, factors, k, plan, jobs)
@@ -130,7 +130,7 @@ def enlarge_sample(sample: Sample, factors: Factors, k: int, plan: Plan, jobs: J
     width = max(method.widest_model, method.top_per_cluster * k)
     entries = sum(min(width, len(spectrum.values)) for spectrum in factors.spectra.views)
     most = min(method.most_points, method.most_entries // entries)
-    # If some points must stay out, the densities will give the labels, and they need fewer.
+    # If not all the points fit, the classifier labels them, so a smaller sample is enough.
     size = most if n <= most else min(most, method.training_points)
     points = sample.sampler.union(sample.landmarks, sample.sampler.draw(size))
     subject, remedy = f"Linking {len(points):,} points", "Free some, or give n_landmarks."

@@ -86,7 +86,7 @@ def make_plan(options: Any, X: Any, kind: DataKind, has_positions: bool, known: 
     # Landmarks are not each other's nearest by position.
     if m < n and not (candidates := tuple(one for one in candidates if one.graph != "local")):
         raise ValueError("graph='local' needs every point in the graph; use path='exact'.")
-    is_size_open = options.n_landmarks == "auto"
+    are_landmarks_auto = options.n_landmarks == "auto"
     plan = Plan(
         kind=kind,
         n_clusters=k,
@@ -103,8 +103,8 @@ def make_plan(options: Any, X: Any, kind: DataKind, has_positions: bool, known: 
         candidates=candidates,
         method=method,
         n_landmarks=m,
-        use_all_rows=not is_size_open or options.path != "auto" or graph_kind.keeps_rows,
-        may_enlarge=m < n and is_size_open and graph_kind.is_sparse and not has_positions,
+        use_all_rows=not are_landmarks_auto or options.path != "auto" or graph_kind.keeps_rows,
+        may_enlarge=m < n and are_landmarks_auto and graph_kind.is_sparse and not has_positions,
         shard=options.shard,
     )
     _require_memory(X, plan)
@@ -177,7 +177,7 @@ def _auto_or_number(name: str, value: Any, kind: type) -> Any:
 
 
 def _require_memory(X: Any, plan: Plan) -> None:
-    """Refuse a fit that cannot fit. The sizes are in bytes, as measured."""
+    """Raise an error if the memory that the fit would need, in bytes, is not free."""
     (n, d), m = X.shape, min(plan.n_landmarks + len(plan.known.rows), X.shape[0])
     links = 100 * m * max(candidate.reach for candidate in plan.candidates)
     memory.require(links, "Linking each point to all within its reach", "Lower reach.")

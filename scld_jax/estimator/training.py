@@ -43,8 +43,8 @@ def train_classifier(
     if not (sample.is_everything or is_enlarged):
         return _train_beyond_landmarks(classifier, sample, found, jobs)
 
-    stands = (sample.is_everything or len(points) == n) and not is_overruled
-    final = (in_rows(found.labels, points, n), np.zeros(n)) if stands else None
+    keeps_search_labels = (sample.is_everything or len(points) == n) and not is_overruled
+    final = (in_rows(found.labels, points, n), np.zeros(n)) if keeps_search_labels else None
     if not is_enlarged:
         return Trained(classifier, found, sample.batch, found.labels, final)
     # The subspaces get some of each cluster's members, as many in all as are cheap to hold.

@@ -31,6 +31,8 @@ def read_arff(text: str, notes: list[str]) -> Table | Arrays:
     header = [tokens[1:] for _, tokens in lines[:start] if tokens[0].lower() == "@attribute"]
     if not (rows := lines[start + 1 :]) or min(map(len, header), default=0) < 2:
         raise ValueError("This ARFF file lacks its @attribute types or its @data; check the file.")
+    if any(tokens[1] == "{" and len(tokens) < 3 for tokens in header):
+        raise ValueError("An @attribute's list of values is cut short; check the file.")
     if any(kind.lower() == "relational" for _, kind, *_ in header):
         raise ValueError(
             "Relational ARFF is not read. Save it flat, as with Weka's RELAGGS filter."

@@ -65,7 +65,7 @@ def _kmeans(
 
 
 def seeding_draws(key: PRNGKeyArray, slots: int, n_init: int) -> Float[Array, "slots n_init 3"]:
-    """They depend on neither n nor the spare slots, so padding changes no label."""
+    """The random numbers for k-means++. They depend on neither n nor `max_clusters`."""
     return jax.random.uniform(key, (slots, n_init, _CANDIDATES), np.float32)
 
 
@@ -75,11 +75,12 @@ def best_of_restarts(
     n_clusters: Scalar,
     mask: Mask | None,
 ) -> Int[Data, "n"]:
+    """The labels of the tightest of several runs of k-means, each seeded by its `draws`."""
     xp, slots = namespace(X), len(draws)
     real = xp.ones(len(X), bool) if mask is None else xp.asarray(mask)
     X = keep_rows(X, mask)
     weights, active = real.astype(X.dtype), xp.arange(slots) < n_clusters
-    # An offset would cost the distances digits.
+    # Centring avoids cancellation in the distances.
     X = X - (weights @ X / xp.maximum(weights.sum(), 1))[None, :]
 
     def run(uniforms: Data) -> tuple[Data, Scalar]:
@@ -119,7 +120,7 @@ def from_pivots(
 
 
 def _distances(centres: Float[Data, "k d"], X: Float[Data, "n d"]) -> Float[Data, "k n"]:
-    """Squared. Those within rounding of 0 are 0, so that rounding never tells copies apart."""
+    """The squared distances. Those within rounding of 0 are 0, so that copies stay alike."""
     squares = squared_lengths(centres)[:, None] + squared_lengths(X)[None, :]
     distances = (-2 * centres) @ X.T
     distances += squares
@@ -161,9 +162,9 @@ def _lloyd(
         remoteness = X @ (-2 * centres).T
         remoteness += xp.where(active, squared_lengths(centres), np.inf)[None, :]
         labels = xp.argmin(remoteness, axis=1).astype(np.int32)
-        members = (labels[None, :] == xp.arange(len(centres))[:, None]) * weights[None, :]
-        sizes = xp.sum(members, axis=1, keepdims=True)
-        centres = xp.where(sizes > 0, members @ X / xp.maximum(sizes, 1), centres)
+        in_cluster = (labels[None, :] == xp.arange(len(centres))[:, None]) * weights[None, :]
+        sizes = xp.sum(in_cluster, axis=1, keepdims=True)
+        centres = xp.where(sizes > 0, in_cluster @ X / xp.maximum(sizes, 1), centres)
         return (centres, labels), (labels != previous).astype(X.dtype) @ weights
 
     start = centres, xp.full(len(X), -1, np.int32)

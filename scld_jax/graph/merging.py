@@ -17,8 +17,8 @@ from scld_jax.support.loop import iterate
 
 def links(graph: Graph, labels: Int[Data, "n"], slots: int) -> Float[Data, "slots slots"]:
     """The share of the graph's weight that runs between each two clusters."""
-    members = memberships(labels, slots)
-    weights = members.T @ (graph @ members)
+    in_cluster = memberships(labels, slots)
+    weights = in_cluster.T @ (graph @ in_cluster)
     return divide(weights, weights.sum())
 
 
@@ -61,9 +61,9 @@ def polished(
     inverse = divide(1, sums)[:, None]
 
     def step(old: Data) -> tuple[Data, Scalar]:
-        members = memberships(old, n_clusters)
-        reached = repeat(method.walk_steps, lambda _, walk: inverse * (graph @ walk), members)
-        best = xp.argmax(reached - divide(sums @ members, sums.sum())[None, :], axis=1)
+        in_cluster = memberships(old, n_clusters)
+        reached = repeat(method.walk_steps, lambda _, walk: inverse * (graph @ walk), in_cluster)
+        best = xp.argmax(reached - divide(sums @ in_cluster, sums.sum())[None, :], axis=1)
         new = xp.where((old >= 0) & (sums > 0), best, old).astype(np.int32)
         new = unless_emptying(new, old, n_clusters)
         return new, xp.sum(new != old)

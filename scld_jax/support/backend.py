@@ -143,9 +143,9 @@ def first_where(condition: Any, most: int) -> tuple[Any, Any]:
     return jnp.flatnonzero(condition, size=most), jnp.arange(most) < jnp.sum(condition)
 
 
-def rows_at(X: Any, rising: Any) -> Any:
+def rows_at(X: Any, sorted_rows: Any) -> Any:
     """X's rows at these indices. If they are known to be all of them, there is no copy."""
-    return X if namespace(rising) is np and len(rising) == X.shape[0] else X[rising]
+    return X if namespace(sorted_rows) is np and len(sorted_rows) == X.shape[0] else X[sorted_rows]
 
 
 def first_columns(matrix: Any, count: Any) -> Any:

@@ -26,7 +26,8 @@ def points(X: Any, mask: Any = None) -> None:
     if not isinstance(X, jax.Array | np.ndarray):
         raise TypeError(
             f"X must be a NumPy or JAX array, not {type(X).__name__}; convert it with "
-            "numpy.asarray, or use scld_jax.SCLD, which takes tables and sparse matrices."
+            "numpy.asarray, or use scld_jax.SCLD, which takes tables and sparse matrices. "
+            "Several views go in a plain list."
         )
     if np.ma.is_masked(X):
         raise TypeError("X has masked entries; pass X.filled(numpy.nan) to solve_robust or SCLD.")

@@ -43,8 +43,8 @@ def contingency(
 def renumber(labels: Int[Same, "n"], slots: int) -> Int[Same, "n"]:
     """Number the clusters from 0, in order of first appearance; −1 stays."""
     xp = namespace(labels)
-    members = labels[None, :] == xp.arange(slots)[:, None]
-    first = xp.where(members.any(axis=1), members.argmax(axis=1), len(labels))
+    in_cluster = labels[None, :] == xp.arange(slots)[:, None]
+    first = xp.where(in_cluster.any(axis=1), in_cluster.argmax(axis=1), len(labels))
     rank = xp.sum(first[None, :] < first[:, None], axis=1)
     return xp.where(labels < 0, -1, rank[labels]).astype(np.int32)
 
@@ -74,10 +74,10 @@ def largest_for_unplaced(labels: Int[Same, "n"], slots: int) -> Int[Same, "n"]:
     return xp.where(labels < 0, largest, labels).astype(np.int32)
 
 
-def on_all_rows(members: np.ndarray, n: int, labels: Int[Data, "*m some"]) -> Int[Data, "*m n"]:
-    """Labels of the `members` alone, with −1 for the other rows."""
+def on_all_rows(rows: np.ndarray, n: int, labels: Int[Data, "*m some"]) -> Int[Data, "*m n"]:
+    """The labels of these `rows`, spread over all n rows with −1 for the others."""
     places = np.full(n, -1)
-    places[members] = np.arange(len(members))
+    places[rows] = np.arange(len(rows))
     outside = np.broadcast_to(places < 0, (*labels.shape[:-1], n))
     return namespace(labels).where(outside, -1, labels[..., places])
 

@@ -8,7 +8,6 @@ import importlib
 import pkgutil
 from typing import Any
 
-from scld_jax.support import checks
 from scld_jax.views.base import NAMED_KINDS, DataKind
 from scld_jax.views.function import ByFunction
 from scld_jax.views.images import Images
@@ -23,7 +22,8 @@ def kind_for(options: Any) -> DataKind:
     """The kind of data that an estimator's parameters ask for, where X is one matrix."""
     if callable(options.view):
         return ByFunction(options)
-    checks.one_of("view", options.view, "auto", *NAMED_KINDS)
+    if options.view not in (names := ["auto", *NAMED_KINDS]):
+        raise ValueError(f"view must be a function, or one of {names}; got {options.view!r}.")
     if options.view != "auto":
         return NAMED_KINDS[options.view](options)
     if options.image_shape is not None:

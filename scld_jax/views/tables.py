@@ -42,6 +42,8 @@ class Views:
         return self.shape[0]
 
     def __getitem__(self, rows: Any) -> "Views":
+        if isinstance(rows, tuple) and any(part is not ... for part in rows[1:]):
+            raise IndexError("Views is indexed by rows alone; take columns from its tables.")
         rows = np.arange(len(self))[rows]
         return Views([_safe_indexing(table, np.atleast_1d(rows)) for table in self._tables])
 

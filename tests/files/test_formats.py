@@ -459,3 +459,9 @@ def test_ids_match_however_their_accents_and_their_file_are_written():
     Path("a.csv").write_text("id,a,b\nZo\u00eb,1.5,2.5\nBo,0.5,3.5\nCy,2.5,1.5\n", "utf-8")
     Path("b.csv").write_text("id,label,note\nBo,b,x;y\nZoe\u0308,a,\n", "utf-8")
     assert read("a.csv --labels b.csv").truth.tolist() == ["a", "b", ""]
+
+
+def test_an_arff_attribute_that_is_cut_short_is_refused(tmp_path):
+    (path := tmp_path / "cut.arff").write_text("@attribute a numeric\n@attribute c {\n@data\n1,x\n")
+    with pytest.raises(ValueError, match="cut short"):
+        scld.read(path)

@@ -50,10 +50,12 @@ def test_a_function_equals_transforming_first(settings, given):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"view": lambda rows: rows[1:]}, "179 rows for 180"),
-        ({"view": lambda rows: rows * np.nan}, "finite numbers"),
-        ({"view": lambda rows: rows[:, 0]}, "a matrix of"),
-        ({"view": "pictures"}, "view must be one of 'auto'"),
+        ({"view": lambda rows: rows[1:]}, r"for 16 rows it returned the shape \(15, 12\)"),
+        ({"view": lambda rows: rows * np.nan}, "from the view function contains NaN"),
+        ({"view": lambda rows: rows[:, 0]}, "must return a matrix"),
+        ({"view": lambda rows: rows - rows.mean(axis=0)[None]}, "other features alone"),
+        ({"view": lambda rows: rows @ rows.T}, "other features alone"),
+        ({"view": "pictures"}, "view must be a function, or one of"),
         ({"view": logarithm, "kernel": "rbf"}, "view= does not go with a kernel"),
         ({"view": logarithm, "tracks": True}, "view= does not go with tracks=True"),
     ],
