@@ -79,7 +79,7 @@ def _unfitted(factors: Factors, k: int, jobs: Jobs) -> tuple[Classifier, ModelRo
     spectra, all_scales = factors.spectra, factors.spectra.model_scales(k)
 
     def of_view(view: int) -> tuple[ViewDensities, np.ndarray]:
-        width = np.count_nonzero(all_scales[view]) or 1
+        width = int(np.count_nonzero(all_scales[view])) or 1
         scales = np.asarray(all_scales[view][:width])
         to_rows = factors.projection(view, width) * scales
         rows = spectra.views[view].vectors[factors.members.rows, :width] * scales
