@@ -18,9 +18,7 @@ def test_the_method_is_frozen_documented_and_stored():
     method = Method(centred_dimensions=[1, 2], dense_dimensions=())
     with pytest.raises(dataclasses.FrozenInstanceError):
         method.ridge = 1
-    assert all(
-        f"\n        {field.name}: " in Method.__doc__ for field in dataclasses.fields(Method)
-    )
+    assert all(f"    {field.name}: " in Method.__doc__ for field in dataclasses.fields(Method))
     model = pickle.loads(pickle.dumps(clone(SCLD(4, method=method)).fit(NOISY)))
     assert model.method == method == eval(repr(method))
     assert model.scores_["graph"].tolist()[:3] == ["centred", "centred", "neighbors"]
