@@ -24,7 +24,7 @@ from scld_jax.solver.prox import prox
 from scld_jax.solver.robust import RobustSolution, solve_robust
 from scld_jax.solver.solution import Solution
 from scld_jax.solver.solve import solve
-from scld_jax.support.loop import Status
+from scld_jax.support.loop import Status, iterate
 from scld_jax.support.sharding import sharded_map
 
 __version__ = "0.4.0"
@@ -50,6 +50,7 @@ __all__ = [
     "cluster",
     "clustering_error",
     "datasets",
+    "iterate",
     "kmeans",
     "logdet",
     "ncut",

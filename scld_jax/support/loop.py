@@ -42,9 +42,16 @@ def unless_stalled(status: Same, stalled: Data) -> Same:
 def iterate(
     step: Callable[[State], tuple[State, Scalar]], start: State, *, tol: Scalar, max_iter: Scalar
 ) -> tuple[State, Any, Any]:
-    """Apply `step`, which returns (state, residual), until the residual is at most `tol`.
+    """Apply `step` until its residual is at most `tol`.
 
-    Returns the last state, the number of steps and a `Status`.
+    Args:
+        step: A function from a state to the next state and a residual.
+        start: The first state.
+        tol: The residual at which to stop.
+        max_iter: The most steps to take.
+
+    Returns:
+        The last state, the number of steps and a `Status`.
     """
     xp = namespace(start)
 
