@@ -16,7 +16,8 @@ def persistent_cache(wanted: bool) -> Iterator[None]:
     """Turn on JAX's persistent compilation cache in the user's cache folder, if `wanted`.
 
     It does nothing if the user has configured or disabled that cache, or the folder is not
-    writable.
+    writable. Nor does it among several processes. Only the first of those would find its programs
+    there, and in JAX 0.12 a loaded program waits for ever for the others' freshly compiled ones.
     """
     folder = platformdirs.user_cache_path("scld-jax")
     settings = {
@@ -27,6 +28,7 @@ def persistent_cache(wanted: bool) -> Iterator[None]:
     before = {name: jax.config.values[name] for name in settings}
     wanted = (
         wanted
+        and jax.process_count() == 1
         and jax.config.values["jax_enable_compilation_cache"]
         and not before["jax_compilation_cache_dir"]
     )

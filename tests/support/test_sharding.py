@@ -76,6 +76,7 @@ def address():
 def run_together(*commands, devices=1):
     """Each command's exit status and standard error."""
     environment = ENVIRONMENT | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"}
+    environment["XDG_CACHE_HOME"] = os.path.abspath("cache")
     processes = [
         subprocess.Popen(
             [sys.executable, *command], env=environment, stderr=subprocess.PIPE, text=True
@@ -111,6 +112,7 @@ def test_two_processes_give_one_devices_results(address):
 def test_the_command_line_on_two_processes_writes_once(address):
     statuses, errors = run_together(command_line(address, 0), command_line(address, 1))
     assert statuses == [0, 0], "\n".join(errors)
+    assert not Path("cache").exists()  # the next run would hang on a cached program
     main(["cluster", *FLAGS, "-o", "alone.csv"])
     assert Path("out0.csv").read_text() == Path("alone.csv").read_text()
     assert not Path("out1.csv").exists()
