@@ -95,6 +95,6 @@ def _sparse_matrix(entries: list[dict[int, str]], used: list[int], absent: list[
     except ValueError as error:
         (index,) = error.args
         raise ValueError(
-            f"Row {rows[index] + 1}: {cells[index]!r} is no number; mend it."
+            f"Row {rows[index]} (counting from 0): {cells[index]!r} is no number; mend it."
         ) from None
     return scipy.sparse.csr_array((values, (rows, columns)), (len(entries), len(used)))

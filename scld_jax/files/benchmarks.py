@@ -1,4 +1,4 @@
-"""Recognising Hopkins 155, KT3DMoSeg and Yale B files by their variables' names and shapes."""
+"""Recognising the field's benchmark files by their variables' names and shapes."""
 
 from typing import Any
 
@@ -23,6 +23,15 @@ def driving_clip(variables: dict[str, Any]) -> tuple[np.ndarray, np.ndarray] | N
     return np.where(np.repeat(seen != 0, 2, axis=1), tracks(x), np.nan), labels.ravel()
 
 
+def image_pair(variables: dict[str, Any]) -> tuple[np.ndarray, np.ndarray | None] | None:
+    """Return AdelaideRMF's matches and their labels (−1 if wrong), or None for another file."""
+    data, labels = variables.get("data", np.empty(0)), variables.get("label")
+    if not isinstance(data, np.ndarray) or data.shape[:-1] != (6,) or np.any(data[2::3] != 1):
+        return None
+    truth = None if labels is None else np.where(labels == 0, -1, labels.astype(int)).ravel()
+    return data[[0, 1, 3, 4]].T.astype(float), truth
+
+
 def benchmark_points(
     variables: dict[str, Any], notes: list[str]
 ) -> tuple[Points, dict[str, str]] | None:
@@ -32,6 +41,11 @@ def benchmark_points(
         notes.append(f"Tracks through {clip[0].shape[1] // 2} frames, with gaps.")
         roles = {"Data.ySparse": "points", "Data.visibleSparse": "gaps", "Data.GtLabel": "labels"}
         return Points(clip[0], notes, truth=clip[1], tracks=True), roles
+    if pair := image_pair(variables):
+        wrong = " The label 0, for a wrong match, is read as −1." * (pair[1] is not None)
+        notes.append(f"Matches between two frames, taken as tracks.{wrong}")
+        roles = {"data": "points", "label": "labels"}
+        return Points(pair[0], notes, truth=pair[1], tracks=True), roles
     if x.ndim == 3 and len(x) == 3:
         notes.append(f"Tracks through {x.shape[2]} frames, taken as affine subspaces.")
         truth = variables["s"].ravel() if "s" in variables else None

@@ -4,20 +4,23 @@ import datetime
 import re
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from dateutil import parser
 from jaxtyping import Float
 
-from scld_jax.files.points import ambiguity_error
+from scld_jax.files.points import Points, ambiguity_error
 from scld_jax.support.times import as_numbers
 
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})\b")
 _DEFAULT = datetime.datetime(2000, 1, 1)  # for the parts that are left out
 
 
-def seconds_of(cells: Sequence[str], order: str | None, title: str) -> Float[np.ndarray, "n"]:
-    """Return the times in `cells` as seconds since the first.
+def seconds_of(
+    cells: Sequence[str], order: str | None, title: str
+) -> tuple[Float[np.ndarray, "n"], datetime.datetime | None]:
+    """Return the times in `cells` as seconds since the first, and the first if it has a year.
 
     `order` is "day-first" or "month-first" if the user has said which. `title` names the column in
     error messages.
@@ -56,4 +59,30 @@ def seconds_of(cells: Sequence[str], order: str | None, title: str) -> Float[np.
             moments = list(map(moment, cells))
     if len({one.tzinfo is None for one in moments}) > 1:
         raise ValueError(f"Only some times in {title} have a zone; mend them.")
-    return as_numbers(np.array(moments, object))
+    has_year = moments[0].year != _DEFAULT.year or str(_DEFAULT.year) in cells[0]
+    return as_numbers(np.array(moments, object)), moments[0] if has_year else None
+
+
+def dated_positions(points: Points) -> Any:
+    """Return the points' positions, as dates if the file had dates."""
+    return _dates_from(points.start, points.positions) if points.start else points.positions
+
+
+def _dates_from(start: datetime.datetime, seconds: Float[np.ndarray, "..."]) -> np.ndarray:
+    """Return the moments that lie these seconds after `start`, by the clock of its time zone."""
+    return np.datetime64(start.replace(tzinfo=None), "us") + np.round(1e6 * seconds).astype(
+        "m8[us]"
+    )
+
+
+def as_dates(times: Any) -> np.ndarray | None:
+    """Return a column of any library's dates as NumPy's, or None if the times are not dates."""
+    cells = np.ravel(np.asarray(times))
+    if cells.dtype.kind == "M":
+        return cells.astype("M8[us]")
+    first = getattr(cells[0], "start_time", cells[0])  # a period stands for its start
+    if not isinstance(first, datetime.date):
+        return None
+    if not isinstance(first, datetime.datetime):
+        first = datetime.datetime.combine(first, datetime.time())
+    return _dates_from(first, as_numbers(cells))

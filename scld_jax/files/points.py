@@ -1,5 +1,6 @@
 """What every reader of points takes and returns."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -32,18 +33,20 @@ class Points(NamedTuple):
         notes: What was assumed, and what was in the file but not used.
         ids: Each point's name, or None.
         id_name: The file's name for the ids.
-        truth: Each point's true label, or None. NaN and "" mark a point that has none.
+        truth: Each point's true label, or None. NaN and "" mark a point that has none, and −1 a
+            wrong match in a benchmark's file.
         features: The columns' names, or None.
         positions: Each point's time or place, (n, 1) or (n, 2), or None.
         contents: Each column or variable of the file, with its role.
         image_shape: For a cube's pixels, the scene's height and width.
         affine: The file is known to hold affine subspaces.
-        tracks: The file is known to hold point tracks with gaps.
+        tracks: The file is known to hold point tracks, for `SCLD(tracks=True)`.
         lines: Each point's line, in a text file.
         transposed: The points were the file's columns.
         row_shape: Where each point is an image, the `image_shape` to give `SCLD`.
         view_widths: Where the columns are several views side by side, each one's width.
         known: The labels that `known=` named, for `SCLD.fit`, or None.
+        start: Where the positions were dates, the moment from which they count seconds.
     """
 
     values: Any
@@ -62,6 +65,7 @@ class Points(NamedTuple):
     row_shape: tuple[int, ...] | None = None
     view_widths: tuple[int, ...] = ()
     known: Any = None
+    start: datetime.datetime | None = None
 
 
 class WarningNote(str):
@@ -71,7 +75,7 @@ class WarningNote(str):
 def place_of(points: Points, row: int, column: int) -> str:
     """Describe where entry (row, column) of the points is in the file, for an error message."""
     if points.lines is not None and points.features is not None:
-        return f"row {row + 1} (line {points.lines[row]}), column {points.features[column]}"
+        return f"line {points.lines[row]}, column {points.features[column]}"
     if points.image_shape:
         return f"pixel {tuple(map(int, points.positions[row]))}, band {column} (counting from 0)"
     if points.transposed and points.ids is not None and points.features is not None:

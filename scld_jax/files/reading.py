@@ -71,7 +71,7 @@ def read(
     image_size: tuple[int, int] | None = None,
     known: str | os.PathLike[str] | None = None,
     dates: str | None = None,
-    tracks: bool = False,
+    tracks: bool | None = None,
 ) -> Points:
     """Read a file as the `scld` command does. Each keyword is the flag of the same name.
 
@@ -93,7 +93,8 @@ def read(
         image_size: The width and height to scale images to.
         known: The column, variable or file of the labels that are known.
         dates: "day-first" or "month-first".
-        tracks: The file holds point tracks, in any of the forms that trackers write.
+        tracks: The file holds point tracks, in any of the forms that trackers write. By
+            default only a table of x1, y1, x2, y2 and the benchmarks' files are taken as tracks.
 
     Returns:
         The points as rows, with their ids, true labels and positions where the file has them.
@@ -185,6 +186,9 @@ def _checked(points: Points, notes: list[str]) -> Points:
                 f"There are {n} points but {len(values)} values for --{flag}; check it."
             )
     notes += dict.fromkeys(spelling_warnings(points.truth) + spelling_warnings(known))
+    if points.truth is not None and points.truth.dtype.kind == "U":  # one spelling for outliers
+        is_outlier = np.isin(points.truth, ("-1.0", "−1"))
+        points = points._replace(truth=np.where(is_outlier, "-1", points.truth))
     return points._replace(known=known)
 
 

@@ -1,11 +1,12 @@
 """Points from a table: delimited text, a sheet, Parquet or ARFF."""
 
+import datetime
 import re
 
 import numpy as np
 
 from scld_jax.files import evidence, numerals
-from scld_jax.files.columns import Column, Table, find, flag_for, matching
+from scld_jax.files.columns import Column, Table, find, find_all, flag_for, matching
 from scld_jax.files.dates import seconds_of
 from scld_jax.files.layout import is_title
 from scld_jax.files.names import OCCLUDED, VISIBLE, is_description, is_id_name, label_rank
@@ -28,8 +29,21 @@ def table_points(table: Table, hints: Hints, notes: list[str]) -> Points:
     elif not hints.points:
         _refuse_label_rows(table.columns)
     columns, noun = table.columns, "Row" if transposed else "Column"
+    coordinates = _track_coordinates(columns, hints)
+    if coordinates:  # whole pixels would otherwise look like ids or class codes
+        hints = hints._replace(keep=[*hints.keep, *map(str, coordinates)])
     roles = roles_of(columns, hints, notes, noun)
     features = _features(columns, roles, notes)
+    # Boxes and outlines have such names too, so only the plainest table is tracks without the flag.
+    are_tracks = bool(coordinates) and bool(hints.tracks or {*features} == {*coordinates})
+    if are_tracks:
+        kept = {*coordinates, *find_all(columns, hints.keep)}
+        roles |= {column: "not used" for column in features if column not in kept}
+        features = coordinates + [column for column in features if column in kept - {*coordinates}]
+        other = " If they are not, set --no-tracks." * (not hints.tracks)
+        notes.append(f"{noun}s {abridged(coordinates, 4)} are taken as tracks.{other}")
+    elif coordinates:
+        notes.append(f"If {abridged(coordinates)} are matches between two frames, add --tracks.")
     aside = [(column, roles[column]) for column in columns if column in roles]
     if shown := [f"{c} ({role})" for c, role in aside if c.name or role != "empty"]:
         notes.append(f"{noun}s set aside: {abridged(shown, 40)}. --keep makes one a feature.")
@@ -44,19 +58,35 @@ def table_points(table: Table, hints: Hints, notes: list[str]) -> Points:
         [find(columns, name) for name in hints.positions],
         column_for("known", hints.known),
     )
+    values = _numbers(features, table, hints, noun)
+    positions, start = (
+        _positions(position_columns, table, hints, noun) if position_columns else (None, None)
+    )
     return Points(
-        _numbers(features, table, hints, noun),
+        values,
         notes,
         ids=list(ids.cells) if ids else names,
         id_name=(ids and ids.name) or "id",
         truth=np.array(list(truth.cells)) if truth else None,
         features=[str(column) for column in features],
-        positions=_positions(position_columns, table, hints, noun) if position_columns else None,
+        positions=positions,
         contents=[(str(column), roles.get(column, "feature")) for column in columns],
+        tracks=are_tracks,
         lines=table.lines,
         transposed=transposed,
         known=np.array(list(known.cells)) if known else None,
+        start=start,
     )
+
+
+def _track_coordinates(columns: list[Column], hints: Hints) -> list[Column]:
+    """Return the columns x1, y1, x2, y2 if the table has them, and with `--tracks` later frames."""
+    named = [name for name in (hints.id, hints.labels, hints.known) if name]
+    taken = find_all(columns, [*hints.ignore, *hints.positions, *named])
+    free = [column for column in columns if column not in taken]
+    places = trackers.wide_columns([column.name for column in free]) or []
+    may_be_matches = hints.tracks is None and len(places) == 4 and not hints.positions
+    return [free[place] for place in places] if hints.tracks or may_be_matches else []
 
 
 def _features(columns: list[Column], roles: Roles, notes: list[str]) -> list[Column]:
@@ -118,7 +148,7 @@ def _long_tracks(
             words = [str(cell).lower() for cell in column.cells]
             true = np.isin(words, ("true", "yes")) | (column.lenient_values > 0.5)
             visible, roles[column] = visible & (true == means_visible), "gaps"
-    times = _positions([frame], table, hints, "Column")[:, 0]
+    times = _positions([frame], table, hints, "Column")[0][:, 0]
     track_ids = name.lenient_values if name.numeric else np.array(list(name.cells))
     values, first_lines = trackers.from_long(times, track_ids, points, visible)
 
@@ -232,7 +262,7 @@ def _numbers(columns: list[Column], table: Table, hints: Hints, noun: str) -> np
             (index,) = error.args
         cell, flag = column.cells[index], flag_for(column, table.columns, noun)
         fix = "use one decimal mark throughout" if numerals.is_number(cell) else "mend it"
-        place = f"Row {index + 1} (line {lines[index]})" if table.lines else f"Point {index + 1}"
+        place = f"Line {lines[index]}" if table.lines else f"Point {index} (counting from 0)"
         header = " If that line names the columns, set --header yes." * (
             not index and not column.name
         )
@@ -248,8 +278,11 @@ def _numbers(columns: list[Column], table: Table, hints: Hints, noun: str) -> np
     return values
 
 
-def _positions(columns: list[Column], table: Table, hints: Hints, noun: str) -> np.ndarray:
-    """Return the columns as positions. A single column of text is read as dates."""
+def _positions(
+    columns: list[Column], table: Table, hints: Hints, noun: str
+) -> tuple[np.ndarray, datetime.datetime | None]:
+    """Return the columns as positions, and `Points.start`. One column of text is read as dates."""
     if len(columns) > 1 or columns[0].numeric:
-        return _numbers(columns, table, hints, noun)
-    return seconds_of(list(columns[0].cells), hints.dates, f"{noun.lower()} {columns[0]}")[:, None]
+        return _numbers(columns, table, hints, noun), None
+    seconds, start = seconds_of(list(columns[0].cells), hints.dates, f"{noun.lower()} {columns[0]}")
+    return seconds[:, None], start

@@ -43,7 +43,7 @@ def array_points(arrays: Arrays, hints: Hints, notes: list[str]) -> Points:
             raise ValueError(
                 f"This file's layout is known; --points {hints.points} needs --variable."
             )
-        if hints.labels:
+        if hints.labels and roles.get(hints.labels) != "labels":
             points = points._replace(truth=label_vector(variable_called(variables, hints.labels)))
             roles = {n: r for n, r in roles.items() if r != "labels"} | {hints.labels: "labels"}
     else:

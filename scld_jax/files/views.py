@@ -55,6 +55,7 @@ def as_views(paths: list[Path], files: list[Points]) -> Points:
         first.id_name,
         truth,
         positions=first.positions,
+        start=first.start,
         image_shape=first.image_shape,
         view_widths=tuple(widths),
         known=None if first.known is None else [*first.known, *[None] * (n - lengths[0])],

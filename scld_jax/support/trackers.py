@@ -14,6 +14,7 @@ _LONG_COLUMNS = (
     r"(pos(ition)?[ _])?x",
     r"(pos(ition)?[ _])?y",
 )
+_WIDE_COLUMN = r"(?i)([xy])[ _.]?(\d+)\s*([(\[].*[)\]])?"  # such as x1, Y_2 or x1 (px)
 
 
 def from_array(
@@ -68,6 +69,15 @@ def long_columns(names: Sequence[Any]) -> list[int] | None:
         found.sort(key=lambda j: not re.match("frame|track|part|traj", str(names[j]), re.I))
         places += found[:1]
     return places if len(places) == len(_LONG_COLUMNS) else None
+
+
+def wide_columns(names: Sequence[Any]) -> list[int] | None:
+    """The places of x1, y1, x2, y2, …, in that order, if two frames or more each have both."""
+    matches = [re.fullmatch(_WIDE_COLUMN, str(name)) for name in names]
+    found = sorted((int(m[2]), m[1].lower(), j) for j, m in enumerate(matches) if m)
+    frames = sorted({frame for frame, _, _ in found})
+    is_whole = [one[:2] for one in found] == [(frame, axis) for frame in frames for axis in "xy"]
+    return [place for _, _, place in found] if is_whole and len(frames) > 1 else None
 
 
 def from_long(

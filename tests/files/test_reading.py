@@ -111,7 +111,7 @@ def test_other_scripts_keep_their_names(tmp_path):
         ("a,b,c\n5%,1.5,2.5\n6%,3.5,1.5\n", "--ignore a", {"ignore": ["a"]}, 1.5),
         (
             "a,b\n1.5,2.5\noops,3.5\n2.5,1.5\n",
-            r"line 3\), column a: 'oops'",
+            r"Line 3, column a: 'oops'",
             {"ignore": ["1"]},
             2.5,
         ),
