@@ -13,6 +13,7 @@ import numpy as np
 import scld_jax as scld
 from scld_jax.cli.sheets import draw_sheets
 from scld_jax.files.atomic import replacing
+from scld_jax.files.dates import dated_positions
 from scld_jax.files.points import Points
 from scld_jax.files.writing import print_csv, write_csv
 from scld_jax.support.arrays import dense
@@ -140,7 +141,7 @@ def _panels(points: Points, model: Any) -> list[Any]:
     picture: Any = plot.tracks if model.tracks else {1: plot.timeline, 2: plot.label_map}.get(axes)
     if not picture:
         return [plot.embedding, plot.affinity, plot.eigenvalues, *choices]
-    places = dense(points.values) if model.tracks else points.positions
+    places = dense(points.values) if model.tracks else dated_positions(points)
     return [lambda model, ax: picture(model, places, ax), plot.embedding, *choices]
 
 

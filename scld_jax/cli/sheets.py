@@ -6,19 +6,23 @@ import numpy as np
 from jaxtyping import Float
 
 from scld_jax.support.arrays import dense
-from scld_jax.support.names import named
 
 _SURE, _UNSURE = 10, 4  # how many of each cluster's most and least confident images are drawn
-_MOST_CLUSTERS = 20
 
 
 def draw_sheets(
     figure: Any, model: Any, X: Any, shape: tuple[int, ...], transposed: bool = False
 ) -> None:
-    """Draw the most and least confident images, with a row for each of the first 20 clusters."""
-    clusters = np.arange(min(model.n_clusters_, _MOST_CLUSTERS))
-    names = named(clusters, model.names_)
-    members = [np.flatnonzero(model.labels_ == name) for name in names]
+    """Draw the most and least confident images, with a row for each of the first 20 clusters.
+
+    A last row, with its name on grey, holds some of the images that have no cluster.
+    """
+    # Matplotlib and scikit-learn take a second to import, which `scld inspect` should not wait for.
+    from scld_jax.plot.style import GREY, MOST_NAMED, clusters_of, names_of
+
+    labels, (names, fonts) = clusters_of(model), names_of(model)
+    clusters = [*range(min(model.n_clusters_, MOST_NAMED)), *[-1] * bool(np.any(labels < 0))]
+    members = [np.flatnonzero(labels == cluster) for cluster in clusters]
     ranked = [rows[np.argsort(-model.confidence_[rows])] for rows in members]
     parts = {
         "most confident": (_SURE, [rows[:_SURE] for rows in ranked]),
@@ -33,7 +37,10 @@ def draw_sheets(
         axes.imshow(colour, cmap="gray")
         axes.set(title=title, xticks=[], yticks=[])
     panels[0].set_ylabel("cluster")
-    panels[0].set_yticks(len(strips[0]) * (clusters + 0.5) - 0.5, names, parse_math=False)
+    middles = len(strips[0]) * (np.arange(len(clusters)) + 0.5) - 0.5
+    panels[0].set_yticks(middles, [names[cluster] for cluster in clusters], family=fonts)
+    if clusters[-1] < 0:
+        panels[0].get_yticklabels()[-1].set_backgroundcolor(GREY)
 
 
 def _strip(
