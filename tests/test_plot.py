@@ -59,6 +59,10 @@ def relabelled(model, names=None, unlabelled=slice(0)):
     clusters[unlabelled] = -1
     model.names_ = None if names is None else np.array(names)
     model.labels_ = named(clusters, model.names_)
+    model.landmarks_, model._graph_rows = (
+        np.flatnonzero(clusters >= 0),
+        model._graph_rows[clusters >= 0],
+    )
     return model
 
 
@@ -69,9 +73,8 @@ def is_grey(colours):
 @pytest.mark.parametrize("names", [None, ["owl", "auk", "wren"], [7, 3, 5]])
 def test_every_plot_draws_points_without_a_cluster_in_grey(fitted, names):
     model, expected = relabelled(fitted, names, slice(0, None, 7)), np.arange(120) % 7 == 0
-    rng, axes = np.random.default_rng(0), Figure().subplots(6)
+    rng, axes = np.random.default_rng(0), Figure().subplots(5)
     drawn = [
-        scld.plot.embedding(model, axes[0]).collections[0].get_facecolors(),
         scld.plot.label_map(model, rng.random((120, 2)), axes[1]).collections[0].get_facecolors(),
         scld.plot.timeline(model, ax=axes[2]).collections[0].get_colors(),
     ]
@@ -87,8 +90,11 @@ def test_every_plot_draws_points_without_a_cluster_in_grey(fitted, names):
     assert_array_equal(is_grey(lines.get_colors()), expected[rows])
     legend = [text.get_text() for text in axes[4].get_legend().texts]
     assert legend == [*map(str, names or range(3)), "no label"]
-    assert axes[2].get_ylim()[1] < -1.4 and len(axes[0].texts) == 3
-    assert scld.plot.affinity(model, axes[5]).patches[0].get_height() == expected.sum()
+    assert axes[2].get_ylim()[1] < -1.4
+    dots, strip = scld.plot.embedding(model, axes[0]).collections
+    assert is_grey(strip.get_facecolors()).all() and not is_grey(dots.get_facecolors()).any()
+    assert len(strip.get_offsets()) == expected.sum()
+    assert strip.get_offsets()[:, 1].max() < dots.get_offsets()[:, 1].min()
 
 
 @pytest.mark.parametrize("k", [8, 20, 50])

@@ -4,7 +4,7 @@ import argparse
 import itertools
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,8 +30,10 @@ class Targets(NamedTuple):
     plot: Path | None
     cleaned: Path | None
     label_map: Path | None
+    report: Path | None
     confidence: bool
     column_major: bool  # MATLAB holds an image column by column
+    arguments: argparse.Namespace  # a report says how to repeat the run
 
 
 def require_picture(flag: str, path: Path) -> None:
@@ -47,6 +49,11 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
         plot = (default if out == STDOUT else out).with_suffix(".png")
     if plot:
         require_picture("--plot", plot)
+    report = getattr(arguments, "report", None)
+    if report is True:
+        report = (default if out == STDOUT else out).with_suffix(".html")
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise ValueError("--report needs a name that ends in .html.")
     if arguments.label_map and not (points.image_shape and arguments.label_map.suffix == ".npy"):
         raise ValueError("--label-map needs a cube as the input, and a name that ends in .npy.")
     if out.suffix.lower() in (".npy", ".npz", ".mat", ".xlsx"):
@@ -57,7 +64,14 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
         raise ValueError("--cleaned needs --missing complete or --corruption.")
     matlab = arguments.file.suffix.lower() == ".mat"
     targets = Targets(
-        out, plot, arguments.cleaned, arguments.label_map, arguments.confidence, matlab
+        out,
+        plot,
+        arguments.cleaned,
+        arguments.label_map,
+        report,
+        arguments.confidence,
+        matlab,
+        arguments,
     )
     paths = {
         f"--{name.replace('_', '-')}": path
@@ -79,8 +93,13 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
     return targets
 
 
-def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
-    """Write the outputs, and yield each path once its file is complete."""
+def write(
+    targets: Targets, points: Points, model: Any, reworded: Callable[[str], str] = str
+) -> Iterator[Path]:
+    """Write the outputs, and yield each path once its file is complete.
+
+    `reworded` puts the command's flags for the estimator's parameters in a warning.
+    """
     ids = range(len(model.labels_)) if points.ids is None else points.ids
     id_name = "row" if points.ids is None else points.id_name
     columns = {"label": model.labels_.tolist(), "residual": map("{:.6g}".format, model.residuals_)}
@@ -108,6 +127,14 @@ def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
     if targets.plot:
         _draw(targets.plot, points, model, targets.column_major)
         yield targets.plot
+    if targets.report:
+        from scld_jax.report.page import Run, write_page
+
+        given = targets.arguments
+        words, files = getattr(given, "argv", sys.argv[1:]), (given.file, *given.views)
+        run = Run(words, files, getattr(given, "save", None), targets.column_major, reworded)
+        write_page(targets.report, model, points, run)
+        yield targets.report
 
 
 def _write_array(path: Path, array: np.ndarray) -> None:

@@ -22,6 +22,7 @@ from scld_jax.views.tables import unpacked
 
 _MOST_ENTRIES, _ROWS = 2**22, (1_000, 20_000)  # that are ranked, and the range of rows in that
 _FEWEST_MEMBERS = 100  # that a sample takes from a cluster, if it has as many
+_RARER_SIGN = 0.1  # the least share of each sign in a feature that has both
 _FEWEST_COUNTED = 100  # features in a table of counts; with fewer, they may be codes in mixed units
 
 
@@ -40,7 +41,7 @@ class Effects(NamedTuple):
     """
 
     higher: Float[np.ndarray, "k d"]  # the effect size of the values
-    wider: Float[np.ndarray, "k d"]  # that of their distances from their own cluster's median
+    wider: Float[np.ndarray, "k d"]  # that of their distances from their cluster's median, or 0
     inside: Float[np.ndarray, "k d"]  # the members' mean
     outside: Float[np.ndarray, "k d"]  # the other points' mean
 
@@ -54,7 +55,7 @@ def markers(model: Any, X: Any, count: int = 10) -> Shaped[np.ndarray, "k count"
     """The features that are highest in each cluster, beside their values in the other clusters.
 
     They are ranked as by a rank-sum test. Counts, as of genes or words, are first divided by each
-    row's total. Where values have both signs, a feature that varies more is a marker too.
+    row's total. A feature with values of both signs is also a marker where it varies more.
 
     Args:
         model: A fitted estimator.
@@ -77,7 +78,8 @@ def markers(model: Any, X: Any, count: int = 10) -> Shaped[np.ndarray, "k count"
 def features_of(model: Any, X: Any, visible: Any = None) -> Features:
     """Return X's tables and names, after checking that it has the fitted points' shape."""
     check_is_fitted(model)
-    X, given = (X.values, X.features) if isinstance(X, Points) else (unpacked(X), None)
+    X, given = (X.values, X.features) if isinstance(X, Points) else (X, None)
+    X = unpacked(X)
     widths = list(model._layout["widths"]) if model._layout else [model.n_features_in_]
     if model._layout and checks.are_views(X):
         tables, parts = [_indexable(table) for table in X], X
@@ -158,8 +160,9 @@ def _effects(table: Any, members: scipy.sparse.csr_array) -> Effects:
     totals = filled.sum(axis=1)[:, None] if _are_counts(values, table.shape) else None
     higher = area(table if totals is None else _divided(table, totals))
     # A linear subspace has points on both sides of the origin, so only their spread marks it.
-    is_signed = values.min(initial=0) < 0
-    wider = area(_deviations(table, members)) if is_signed else np.zeros_like(higher)
+    below, above = (side.sum(axis=0) for side in (filled < 0, filled > 0))
+    is_signed = np.minimum(below, above) > _RARER_SIGN * (below + above)
+    wider = is_signed * (area(_deviations(table, members)) if is_signed.any() else 0 * higher)
     return Effects(higher, wider, divide(sums, seen), divide(sums.sum(axis=0) - sums, others))
 
 

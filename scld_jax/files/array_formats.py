@@ -82,21 +82,24 @@ def side_files(path: Path) -> list[Path]:
     return [place for place in places if found and place.is_file()]
 
 
-def with_barcodes(arrays: Arrays, path: Path) -> Arrays:
-    """Return `arrays` with the barcodes and the orientation that a 10x side file gives, if any.
+def with_side_files(arrays: Arrays, path: Path) -> Arrays:
+    """Return `arrays` with the barcodes, genes and orientation that 10x's side files give, if any.
 
     The length of either side file shows whether the points are rows or columns.
     """
-    for side in side_files(path)[:1]:
+    for side in side_files(path):
         with readable(side, "list of names"):
             raw = gzip.decompress(side.read_bytes()) if side.suffix == ".gz" else side.read_bytes()
-            names = np.array([line.split("\t")[0] for line in raw.decode().splitlines() if line])
+            lines = [line.split("\t") for line in raw.decode().splitlines() if line]
         rows, columns = arrays.variables["X"].shape
-        if "barcodes" in side.name and len(names) in (rows, columns):
-            way = "columns" if len(names) == columns else "rows"
-            return Arrays(arrays.variables | {"barcodes": names}, "X", way, ids="barcodes")
-        if "barcodes" not in side.name and len(names) == rows:
-            return Arrays(arrays.variables, "X", "columns")
+        if "barcodes" in side.name and len(lines) in (rows, columns):
+            way = "columns" if len(lines) == columns else "rows"
+            barcodes = {"barcodes": np.array([cells[0] for cells in lines])}
+            arrays = Arrays(arrays.variables | barcodes, "X", way, ids="barcodes")
+        elif "barcodes" not in side.name and (arrays.ids or len(lines) == rows):
+            genes = {"genes": np.array([cells[:2][-1] for cells in lines])}  # an id, then a symbol
+            way = arrays.points if arrays.ids and arrays.points else "columns"
+            arrays = Arrays(arrays.variables | genes, "X", way, ids=arrays.ids)
     return arrays
 
 
@@ -110,6 +113,9 @@ def read_anndata(path: Path, notes: list[str]) -> Arrays:
     variables |= {f"obsm/{name}": value for name, value in data.obsm.items()}
     variables |= {"raw": data.raw.X} if data.raw else {}
     variables = {n: v if scipy.sparse.issparse(v) else np.asarray(v) for n, v in variables.items()}
+    if list(data.var_names) != list(map(str, range(data.n_vars))):  # AnnData's default
+        variables["var_names"] = np.array(data.var_names, str)
+    variables |= {"raw/var_names": np.array(data.raw.var_names, str)} if data.raw else {}
     for name, column in [*data.obs.items(), ("names", data.obs_names)]:  # the ids come last
         values = np.asarray(column)
         name = f"obs/{name}" if name in variables else name

@@ -31,8 +31,9 @@ def pixels(
     notes: list[str],
     no_data: float | None = None,
     opaque: np.ndarray | None = None,
+    bands: list[str] | None = None,
 ) -> Points:
-    """Return the scene's pixels as points, with their positions.
+    """Return the scene's pixels as points, with their positions and the `bands`' names.
 
     A pixel is left out if it is transparent, or if each of its bands is NaN, 0, −9999 or `no_data`.
     A band is left out if it has no value at any remaining pixel.
@@ -67,10 +68,19 @@ def pixels(
             f"Left out the bands that have no value: {abridged(empty.tolist(), 40)} (from 1)."
         )
         values = values[:, band_has_values]
+        bands = bands and np.array(bands)[band_has_values].tolist()
     if np.any(band_has_gaps & band_has_values):
         values = np.where(values == blank, np.nan, values)
     ids, positions = np.flatnonzero(kept).tolist(), np.argwhere(kept)
-    return Points(values, notes, ids, "pixel", positions=positions, image_shape=(height, width))
+    return Points(
+        values,
+        notes,
+        ids,
+        "pixel",
+        features=bands,
+        positions=positions,
+        image_shape=(height, width),
+    )
 
 
 def truth_from(labels: np.ndarray, points: Points) -> np.ndarray:

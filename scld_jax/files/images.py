@@ -49,6 +49,22 @@ def read_pages(
         raise ValueError(f"{path} is not a readable image ({error}); replace it.") from error
 
 
+def read_thumbnail(path: Path, side: int) -> Any:
+    """Return a file's first page as a Pillow image of at most `side` pixels, in colour if it is."""
+    from PIL import Image, ImageOps
+
+    with path.open("rb") as stream, Image.open(stream, formats=_FORMATS) as file:
+        file.draft(None, (side, side))  # a JPEG then decodes far fewer pixels
+        if file.mode in ("RGB", "CMYK", "P") and not file.has_transparency_data:
+            image = ImageOps.exif_transpose(file).convert("RGB")
+        else:
+            levels = np.nan_to_num(_grey(file, None))
+            image = Image.fromarray((255 * levels.clip(0) / (levels.max() or 1)).astype(np.uint8))
+    image.thumbnail((side, side))
+    image.info.clear()  # a camera's notes can hold the place where the picture was taken
+    return image
+
+
 def _grey(page: Any, size: tuple[int, int] | None) -> Float[np.ndarray, "height width"]:
     from PIL import Image, ImageOps
 

@@ -16,6 +16,11 @@ _QUALIFIER = (
     r"|type|row|point|record|item|image|user|label|labels|id|ids|gt|barcode|file|name|unnamed:|0|y"
 )
 VISIBLE, OCCLUDED = r"(?i)(.*[_./])?(vis|visib(le|ility|les))", r"(?i)(.*[_./])?occlu(ded|sions?)"
+# Variables that name the features, the best first: 10x has its genes' symbols beside their ids.
+FEATURE_NAMES = (
+    r"(?i)(.*[_./])?((feature|gene|var|band)s?[_/]?names?|wave(length|number)s?|genes?)",
+    r"(?i)(.*[_./])?(features(/id)?|columns)",
+)
 POSITIONS = (
     ("x", "y"),
     ("row", "col"),

@@ -35,7 +35,7 @@ class Points(NamedTuple):
         id_name: The file's name for the ids.
         truth: Each point's true label, or None. NaN and "" mark a point that has none, and −1 a
             wrong match in a benchmark's file.
-        features: The columns' names, or None.
+        features: The columns' names, such as genes or wavelengths, or None.
         positions: Each point's time or place, (n, 1) or (n, 2), or None.
         contents: Each column or variable of the file, with its role.
         image_shape: For a cube's pixels, the scene's height and width.

@@ -154,7 +154,7 @@ def read_points(path: Path, hints: Hints) -> Points:
     elif hints.ignore:
         raise ValueError("--ignore works on tables only; remove the columns from the array.")
     elif isinstance(content, Arrays):
-        content = array_formats.with_barcodes(content, path)
+        content = array_formats.with_side_files(content, path)
         # The labels' shape helps to tell which axis of the array holds the points.
         if isinstance(from_files.get("truth"), np.ndarray):
             content = content._replace(

@@ -13,6 +13,7 @@ from scld_jax.support import memory
 _ENVI_ENDS = ("", ".img", ".dat", ".raw", ".sli", ".bsq", ".bil", ".bip", ".bin", ".hyspex")
 # For each interleave, the order in which lines (0), samples (1) and bands (2) are stored.
 _AXES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}
+_UNITS = {"nanometers": "nm", "nm": "nm", "micrometers": "µm", "um": "µm", "wavenumber": "cm-1"}
 # TIFF's ExtraSamples codes for associated and unassociated alpha.
 _ALPHAS = (1, 2)
 
@@ -53,11 +54,15 @@ def read_envi(path: Path, notes: list[str]) -> Arrays:
         memory.require_to_read(path, cube.nbytes)
         notes.append(f"Left out the {np.sum(~good)} bands that the header marks as bad.")
         cube = cube[..., good]
+    unit = _UNITS.get(str(header.get("wavelength units")).lower(), "")
+    places = np.array([f"{place} {unit}".strip() for place in header.get("wavelength", ())])
+    places = places[good] if len(places) == len(good) else places
+    bands = {"wavelengths": places} if len(places) else {}
     if not is_library:
-        return Arrays({path.stem: cube}, points="pixels", no_data=no_data)
+        return Arrays(bands | {path.stem: cube}, points="pixels", no_data=no_data)
     spectra = cube if no_data is None else np.where(cube == kind.type(no_data), np.nan, cube)
     names = {"names": np.array(header["spectra names"])} if "spectra names" in header else {}
-    return Arrays({path.stem: spectra} | names, path.stem, "rows")
+    return Arrays(bands | {path.stem: spectra} | names, path.stem, "rows")
 
 
 def read_tiff(path: Path, notes: list[str]) -> Arrays:

@@ -1,5 +1,6 @@
 """Points from named arrays: which variable, which way round, and which labels."""
 
+import itertools
 import re
 import shlex
 from typing import Any
@@ -20,7 +21,7 @@ from scld_jax.files.contents import (
     require_plausible_shape,
     variable_called,
 )
-from scld_jax.files.names import OCCLUDED, VISIBLE, is_id_name
+from scld_jax.files.names import FEATURE_NAMES, OCCLUDED, VISIBLE, is_id_name
 from scld_jax.files.points import Hints, Points, WarningNote, abridged, ambiguity_error
 from scld_jax.support import trackers
 from scld_jax.support.arrays import side_by_side
@@ -98,7 +99,8 @@ def _infer_points(arrays: Arrays, hints: Hints, notes: list[str]) -> tuple[Point
         parts, roles = {name: X}, roles | dict.fromkeys(_visibility_masks(others), "gaps")
         hints = hints._replace(points="rows")
     if (cube := _as_cube(name, X, labels, arrays.points, hints, notes)) is not None:
-        points = cubes.pixels(cube, notes, arrays.no_data, arrays.opaque)
+        bands = _feature_names(others, cube.shape[2], roles)
+        points = cubes.pixels(cube, notes, arrays.no_data, arrays.opaque, bands)
         fitting = [key for key in labels if hints.labels or labels[key].shape == cube.shape[:2]]
         if key := _only_label_name(fitting, notes):
             points, roles[key] = (
@@ -124,7 +126,18 @@ def _infer_points(arrays: Arrays, hints: Hints, notes: list[str]) -> tuple[Point
         points, roles[key] = points._replace(truth=vectors[key]), "labels"
     if key := next((k for k in ids if ids[k].size == values.shape[0]), None):
         points, roles[key] = points._replace(ids=np.ravel(ids[key]).tolist()), "id"
-    return points, roles
+    return points._replace(features=_feature_names(others, values.shape[1], roles)), roles
+
+
+def _feature_names(variables: Variables, width: int, roles: dict[str, str]) -> list[str] | None:
+    """Return the names in a variable such as `genes` or `wavelengths`, and record its role."""
+    for pattern, (name, array) in itertools.product(FEATURE_NAMES, variables.items()):
+        is_vector = isinstance(array, np.ndarray) and is_one_dimensional(array)
+        if is_vector and array.size == width and name not in roles and re.fullmatch(pattern, name):
+            roles[name] = "feature names"
+            cells = np.ravel(array)
+            return [c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in cells]
+    return None
 
 
 def _visibility_masks(variables: Variables) -> Variables:

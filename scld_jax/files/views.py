@@ -48,12 +48,18 @@ def as_views(paths: list[Path], files: list[Points]) -> Points:
         truth = np.full(n, "", names.dtype)
         truth[labelled[0][1]] = names
     widths = [width for file in files for width in file.view_widths or [file.values.shape[1]]]
+    features = [
+        f"{path.stem}:{name}"
+        for path, file in zip(paths, files, strict=True)
+        for name in file.features or range(file.values.shape[1])
+    ]
     return Points(
         side_by_side(tables),
         notes,
         ids,
         first.id_name,
         truth,
+        features,
         positions=first.positions,
         start=first.start,
         image_shape=first.image_shape,

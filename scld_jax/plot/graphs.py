@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
+from scipy.sparse import issparse
 from scipy.spatial import KDTree
 
 from scld_jax.estimator import SCLD
+from scld_jax.estimator.markers import sample_by_cluster
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.layout import layout
 from scld_jax.graph.ncut import embed
@@ -16,7 +18,6 @@ from scld_jax.plot.style import (
     GREY,
     MOST_NAMED,
     OKABE_ITO,
-    add_legend,
     axes_for,
     clusters_of,
     colours_of,
@@ -40,8 +41,7 @@ def affinity(model: SCLD, ax: Any = None) -> Any:
         The axes.
     """
     ax = axes_for(model, ax)
-    labels = clusters_of(model)[model.landmarks_]
-    order = np.argsort(labels, kind="stable")
+    order = np.argsort(clusters_of(model)[model.landmarks_], kind="stable")
     rows = model._graph_rows[order[:: -(-len(order) // _MOST_SHOWN)]]
     matrix = dense(model._graph[rows][:, rows])
     if hasattr(model._graph, "nnz") and (step := len(rows) // 200) > 1:
@@ -51,9 +51,6 @@ def affinity(model: SCLD, ax: Any = None) -> Any:
     top = np.quantile(matrix, 1 - 0.1 / model.n_clusters_) or matrix.max() or 1
     extent = (-0.5, len(order) - 0.5, len(order) - 0.5, -0.5)
     image = ax.imshow(matrix, cmap="cividis", vmin=0, vmax=top, extent=extent)
-    if outliers := np.sum(labels < 0):
-        ax.axhspan(-0.5, outliers - 0.5, color=GREY, alpha=0.7, lw=0)
-        ax.axvspan(-0.5, outliers - 0.5, color=GREY, alpha=0.7, lw=0)
     ax.figure.colorbar(image, ax=ax, extend="max", shrink=0.8)
     noun = "point" if model.path_ == "exact" else "landmark"
     ax.set(title="Affinity", xlabel=f"{noun}, by cluster", ylabel=f"{noun}, by cluster")
@@ -63,7 +60,8 @@ def affinity(model: SCLD, ax: Any = None) -> Any:
 def embedding(model: SCLD, ax: Any = None) -> Any:
     """The points of the graph in two dimensions, by cluster. Linked points lie close together.
 
-    The layout does not see the labels. Distances between its groups mean nothing.
+    The layout does not see the labels. Distances between its groups mean nothing. Outliers are not
+    in the graph, so they lie in a grey strip below it.
 
     Args:
         model: A fitted estimator. If it took landmarks, those are shown.
@@ -72,17 +70,31 @@ def embedding(model: SCLD, ax: Any = None) -> Any:
     Returns:
         The axes.
     """
-    ax, labels = axes_for(model, ax), clusters_of(model)[model.landmarks_]
-    points = _flattened(model._graph, model.n_clusters_)[model._graph_rows]
+    ax = axes_for(model, ax)
+    return draw_embedding(model, ax, len(model.landmarks_))
+
+
+def draw_embedding(model: SCLD, ax: Any, most: int) -> Any:
+    """`embedding`, for a sample of about `most` points if the graph has more."""
+    labels, graph, rows = clusters_of(model)[model.landmarks_], model._graph, model._graph_rows
+    if len(shown := sample_by_cluster(labels, most)) < len(labels):
+        labels, (kept, rows) = labels[shown], np.unique(rows[shown], return_inverse=True)
+        # A sample keeps few of a sparse graph's links, so it is linked by paths of two steps.
+        graph = graph[kept] @ graph[kept].T if issparse(graph) else graph[np.ix_(kept, kept)]
+    points, colours = _flattened(graph, model.n_clusters_)[rows], colours_of(model)
     size = np.clip(6000 / len(points), 1.5, 25)
-    ax.scatter(*points.T, s=size, c=colours_of(model)[labels], linewidths=0)
+    ax.scatter(*points.T, s=size, c=colours[labels], linewidths=0)
     names, fonts = names_of(model)
-    box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.7, "lw": 0}
-    for cluster in np.unique(labels[labels >= 0]) if model.n_clusters_ <= MOST_NAMED else ():
+    for cluster in np.unique(labels) if model.n_clusters_ <= MOST_NAMED else ():
+        box = {"boxstyle": "round,pad=0.15", "fc": (1, 1, 1, 0.7), "ec": colours[cluster]}
         place = _densest(points[labels == cluster])
         ax.text(*place, names[cluster], ha="center", va="center", family=fonts, bbox=box)
-    if np.any(labels < 0):
-        add_legend(model, ax, clusters=False)
+    if outside := int(np.sum(clusters_of(model) < 0)):
+        count = -(-outside * len(labels) // (len(model.labels_) - outside))  # sampled alike
+        strip = np.random.default_rng(0).uniform((0, -0.2), (1, -0.08), (min(count, most), 2))
+        low, span = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1)
+        ax.scatter(*(low + span * strip).T, s=size, c=GREY, linewidths=0)
+        ax.set_xlabel(f"{names[-1]}: {outside:,}, outside the graph", color="0.35")
     title = "Embedding" if model.path_ == "exact" else "Embedding of the landmarks"
     ax.set(title=title, xticks=[], yticks=[])
     return ax

@@ -63,9 +63,9 @@ def colours_of(model: SCLD) -> Float[np.ndarray, "k+1 4"]:
     return np.vstack([colours[:k], to_rgba_array(GREY)])
 
 
-def add_legend(model: SCLD, ax: Any, *, clusters: bool = True) -> None:
-    """Name the `clusters`, unless there are too many, and the label −1 if any point has it."""
-    shown = list(range(model.n_clusters_)) if clusters and model.n_clusters_ <= MOST_NAMED else []
+def add_legend(model: SCLD, ax: Any) -> None:
+    """Name the clusters, unless there are too many, and the label −1 if any point has it."""
+    shown = list(range(model.n_clusters_)) if model.n_clusters_ <= MOST_NAMED else []
     shown += [-1] * bool(np.any(clusters_of(model) < 0))
     if shown:
         (names, fonts), colours = names_of(model), colours_of(model)
@@ -74,5 +74,6 @@ def add_legend(model: SCLD, ax: Any, *, clusters: bool = True) -> None:
             [names[cluster] for cluster in shown],
             prop={"family": fonts, "size": "small"},
             ncols=1 + (len(shown) > 12),
-            **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if clusters else {}),
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
         )

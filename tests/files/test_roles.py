@@ -356,3 +356,26 @@ def test_surveyed_pixels_name_a_label_map():
     np.savez("a.npz", cube=X.reshape(6, 10, 8), survey=truth * (np.arange(10) == 4), gt=truth)
     main(["cluster", "a.npz", "-k", "3", "--known", "survey", "--label-map", "map.npy"])
     assert_array_equal(np.load("map.npy"), truth)
+
+
+def test_features_get_their_names_from_files_of_arrays():
+    genes = [f"G{j}" for j in range(X.shape[1])]
+    anndata.AnnData(X, var=pandas.DataFrame(index=genes)).write_h5ad("a.h5ad")
+    np.savez("a.npz", X=X, feature_names=np.array(genes, "S"))
+    Path("run").mkdir()
+    scipy.io.mmwrite("run/matrix.mtx", scipy.sparse.coo_array(X.T))
+    Path("run/barcodes.tsv").write_text("\n".join(IDS))
+    Path("run/features.tsv").write_text("\n".join(f"ENS{g}\t{g}\tGene Expression" for g in genes))
+    for name in ("a.h5ad", "a.npz", "run"):
+        points = quietly(name)
+        assert points.features == genes
+        assert_allclose(dense(points.values), X)
+    cube = RNG.random((6, 5, 4)).astype("f4")
+    cube[:, :, 2] = np.nan
+    lines = (
+        "wavelength units = Nanometers",
+        "wavelength = {400, 410.5, 420, 430}",
+        "bbl = {0,1,1,1}",
+    )
+    write_envi(cube, *lines)
+    assert quietly("a.hdr").features == ["410.5 nm", "430 nm"]
