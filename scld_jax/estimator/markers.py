@@ -20,7 +20,7 @@ from scld_jax.support.names import numbered
 from scld_jax.support.rows import as_array, take_finite
 from scld_jax.views.tables import unpacked
 
-_MOST_ENTRIES, _ROWS = 2**22, (1_000, 20_000)  # that are ranked, and the range of rows in that
+_MOST_ENTRIES, _ROWS = 2**22, (1_000, 10_000)  # that are ranked, and the range of rows in that
 _FEWEST_MEMBERS = 100  # that a sample takes from a cluster, if it has as many
 _RARER_SIGN = 0.1  # the least share of each sign in a feature that has both
 _FEWEST_COUNTED = 100  # features in a table of counts; with fewer, they may be codes in mixed units

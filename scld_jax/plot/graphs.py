@@ -86,7 +86,7 @@ def draw_embedding(model: SCLD, ax: Any, most: int) -> Any:
     ax.scatter(*points.T, s=size, c=colours[labels], linewidths=0)
     names, fonts = names_of(model)
     for cluster in np.unique(labels) if model.n_clusters_ <= MOST_NAMED else ():
-        box = {"boxstyle": "round,pad=0.15", "fc": (1, 1, 1, 0.7), "ec": colours[cluster]}
+        box = {"boxstyle": "round,pad=0.15", "fc": (1, 1, 1, 0.6), "ec": colours[cluster]}
         place = _densest(points[labels == cluster])
         ax.text(*place, names[cluster], ha="center", va="center", family=fonts, bbox=box)
     if outside := int(np.sum(clusters_of(model) < 0)):

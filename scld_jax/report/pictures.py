@@ -22,7 +22,7 @@ from scld_jax.support.arrays import dense
 from scld_jax.support.rows import take
 
 _THUMBNAIL = 96  # pixels on the longer side, at most
-_MOST_EMBEDDED = 1500  # points; laying them out is the slowest part of a report
+_MOST_EMBEDDED = 1000  # points; laying them out is the slowest part of a report
 _MOST_SPREADS = 12  # clusters; more shadings than these would hide each other
 # The browser draws the text, since it has fonts for more scripts than Matplotlib does.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "scld", "font.size": 11}
@@ -79,14 +79,14 @@ def _drawn(draw: Callable[[Any], Any]) -> str:
     """Return what `draw` puts on a pair of axes, as SVG. The page gives its title and its key."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        ax, file = Figure(figsize=(5, 3.7), layout="constrained").subplots(), io.BytesIO()
-        draw(ax)
+        figure, file = Figure(figsize=(5, 3.7), layout="constrained"), io.BytesIO()
+        draw(ax := figure.subplots())
         ax.set_title("")
         if legend := ax.get_legend():
             legend.remove()
         for many in ax.collections:  # thousands of shapes are smaller as pixels
             many.set_rasterized(True)
-        ax.figure.savefig(file, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator")))
+        figure.savefig(file, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator")))
     return _url("svg+xml", file)
 
 
