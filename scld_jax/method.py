@@ -122,6 +122,14 @@ class Method:
         least_cluster: A gap that leaves a cluster under this share of the mean does not count.
         lead: The share of what shuffled data leaves unexplained that clusters must explain.
         count_excess: Counts are scored up to this many times `max_clusters`, or times 20.
+        suspect_neighbors: With outliers, the nearest neighbours that measure a point's isolation.
+        suspect_slack: A suspect's isolation is less than this below that of shuffled data,
+        suspect_excess: and this much above the points' lower quartile. Both are in ln tan².
+        outlier_lead: Joining the background takes this share of its lead over an even density.
+        outlier_rounds: The rounds of choosing between the background and the clusters.
+        subspace_lead: A background whose own density leads an even one by this much is a subspace.
+        outlier_spreads: An outlier's angle is this many median deviations above its cluster's,
+        outlier_excess: and at least this far above it, in ln tan².
         sample: The dense graphs and the scores use only this many points, if there are many.
         sample_slack: No sample is taken from under this many times its size.
         exact_neighbors: Beyond this many points, neighbours are found through pivots.
@@ -232,6 +240,16 @@ class Method:
     least_cluster: float = 0.04
     lead: float = 0.12
     count_excess: float = 1.4
+
+    # Outliers
+    suspect_neighbors: int = _positive(2)
+    suspect_slack: float = 1
+    suspect_excess: float = 1.5
+    outlier_lead: float = 0.33
+    outlier_rounds: int = _positive(4)
+    subspace_lead: float = 1.1
+    outlier_spreads: float = 4
+    outlier_excess: float = _positive(1)
 
     # Many points
     sample: int = _positive(2048)

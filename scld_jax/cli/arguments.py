@@ -9,6 +9,7 @@ from typing import Any
 from scld_jax import __version__
 from scld_jax.ensemble import graphs
 from scld_jax.solver import kernels
+from scld_jax.support import checks
 
 _LARGEST_COUNT = 2**63 - 1
 
@@ -52,6 +53,14 @@ def _image_shape(text: str) -> tuple[int, ...]:
 
 def _reach(text: str) -> Any:
     return 0 if text == "0" else _auto_or(int, "whole number")(text)
+
+
+def _share(text: str) -> Any:
+    try:
+        return text if text == "auto" else checks.outlier_share(float(text))
+    except ValueError:
+        message = f"needs auto, or a share from 0 to below 1 such as 0.2, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
 
 
 def _seed(text: str) -> int:
@@ -130,6 +139,14 @@ def parser() -> argparse.ArgumentParser:
     add("--max-clusters", type=int, default=20, metavar="N", help="for -k auto; default: 20")
     add("--missing", choices=("error", "complete"), default="error")
     add("--corruption", choices=("entries", "points"), help="correct gross errors first")
+    add(
+        "--outliers",
+        type=_share,
+        nargs="?",
+        const="auto",
+        metavar="SHARE",
+        help="label the points that fit no cluster -1; default share: auto",
+    )
     add("--path", choices=("auto", "exact", "landmarks"), default="auto")
     add("--n-landmarks", type=count, default="auto", metavar="N")
     add("--seed", type=_seed, default=0, help="default: 0")

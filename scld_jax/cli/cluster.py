@@ -36,6 +36,8 @@ _FLAGS = {
     "tracks=True": "--tracks",
     "corruption=None": "no --corruption",
     "missing='complete'": "--missing complete",
+    "corruption='points'": "--corruption points",
+    "Give outliers": "Give --outliers",
     "max_clusters=": "--max-clusters ",
     "transpose X": "set --points columns",
     "n_clusters=": "-k ",
@@ -82,6 +84,9 @@ def _run(arguments: argparse.Namespace) -> None:
         say(f"  Names: {', '.join(map(str, model.names_))}.")
     clusters = numbered(model.labels_, model.names_)
     say(f"  Sizes: {', '.join(map(str, np.bincount(clusters[clusters >= 0])))}.")
+    if model.outliers is not None:
+        count = np.sum((clusters < 0) & (model.outlier_scores_ != 0))
+        say(f"  Outliers: {count:,} ({count / len(clusters):.1%}), labelled -1.")
     say(f"  Dimensions: {', '.join(map(str, model.dimensions_))}.")
     if points.truth is not None:
         say(_score_message(points.truth, clusters, model))
@@ -196,7 +201,8 @@ def _score_message(truth: np.ndarray, clusters: np.ndarray, model: Any) -> str:
     truth, clusters, classes = truth[scored], clusters[scored], np.unique(truth[scored])
     if not 0 < len(classes) <= max(len(truth) // 2, model.n_clusters_):
         return "No score: the true labels are missing, known to the fit, or nearly all different."
-    error = float(scld.clustering_error(truth, clusters))
+    # A −1 is otherwise always wrong. With --outliers, it is one more class.
+    error = float(scld.clustering_error(truth, clusters + (model.outliers is not None)))
     if model.names_ is not None and set(as_known(classes).tolist()) <= set(model.names_.tolist()):
         error = float(np.mean(as_known(truth) != model.labels_[scored]))
     others = ", leaving out the known points" * (model.names_ is not None)

@@ -9,10 +9,11 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from scld_jax import penalties
-from scld_jax.ensemble.candidates import Candidate, checked_candidates
+from scld_jax.ensemble.candidates import Candidate, checked_candidates, list_candidates
 from scld_jax.ensemble.factoring import Table, factor_tables, sorting_keys, with_rows
 from scld_jax.ensemble.graphs import GraphOption, kind_of, name_of
 from scld_jax.ensemble.known import apply_known_labels
+from scld_jax.ensemble.outliers import find_background, find_suspects
 from scld_jax.ensemble.search import search
 from scld_jax.ensemble.spectra import Spectra
 from scld_jax.ensemble.weights import weigh_by_structure
@@ -41,8 +42,8 @@ class Selection(NamedTuple):
     """What `select` returns.
 
     Attributes:
-        labels: From 0; known points keep theirs. Padding gets −1, and so does every point of a
-            failed problem.
+        labels: From 0; known points keep theirs. Padding and outliers get −1, and so does every
+            point of a failed problem.
         rho: The chosen ρ, which is for points of unit length unless the graph is "paper".
         scores: Each candidate's score; one that was out of the running has −∞. The highest wins,
             but a neighbour graph that votes in the blend competes only if its cut was refined.
@@ -85,6 +86,7 @@ def select(
     mask: Mask | None = None,
     method: Method | None = None,
     known: Any = None,
+    outliers: float | str | None = None,
 ) -> Selection:
     """Cluster without a ρ to tune: cut several graphs, and let the partitions vote.
 
@@ -105,6 +107,8 @@ def select(
         mask: (n,), False for rows that are padding.
         method: The method's numbers, if they are not to be the defaults.
         known: (n,) each point's cluster, below `n_clusters`, or −1 or NaN where it is unknown.
+        outliers: "auto", or the share of the points, that get −1 and are left out of the search.
+            It is static under `jit`.
 
     Returns:
         The labels, the chosen ρ, every candidate's score, and a status.
@@ -134,7 +138,8 @@ def select(
         np.ones(n, bool) if mask is None else mask,
         None if known is None else _checked_known(known, views, k, mask, has_positions),
     )
-    options = _Options(k, candidates, method, bool(affine), kernel == "precomputed")
+    rejection = outliers is not None, checks.outlier_share(outliers)
+    options = _Options(k, candidates, method, bool(affine), kernel == "precomputed", *rejection)
 
     if callable(graph):  # it is traced anew, since it may close over values that have changed
         result = jax.jit(partial(_traced, options=options))(inputs)
@@ -164,6 +169,8 @@ class _Options(NamedTuple):
     method: Method
     affine: bool
     precomputed: bool
+    rejects: bool
+    outlier_share: float | None
 
 
 def _at_once(inputs: _Inputs, options: _Options) -> Selection:
@@ -185,11 +192,11 @@ _compiled = jax.jit(_traced, static_argnames="options")
 
 
 def _select(inputs: _Inputs, options: _Options, map_jobs: Map = map) -> Selection:
+    if options.rejects:
+        inputs = inputs._replace(real=inputs.real & ~_outliers(inputs, options, map_jobs))
     xp, real, known = namespace(inputs.views), inputs.real, inputs.known
     k, candidates = options.k, options.candidates
     spectra, rows, copies, is_finite = _factor(inputs, options, map_jobs)
-    if len(spectra.views) > 1:
-        spectra = spectra._replace(weights=weigh_by_structure(spectra, k, map_jobs))
     keeps_rows = kind_of(candidates[0].graph).keeps_rows
     partition = search(
         inputs.key, spectra, k, candidates, use_all_rows=keeps_rows, map_jobs=map_jobs
@@ -221,6 +228,17 @@ def _select(inputs: _Inputs, options: _Options, map_jobs: Map = map) -> Selectio
     )
 
 
+def _outliers(inputs: _Inputs, options: _Options, map_jobs: Map) -> Mask:
+    """The points of the background, but for those with a known label."""
+    k, share = options.k, options.outlier_share
+    # Whatever graph the user has chosen, this step needs points of unit length.
+    plain = options._replace(candidates=list_candidates("auto", 0, options.method))
+    spectra, rows, _, _ = _factor(inputs._replace(nearby=None), plain, map_jobs)
+    classes = find_background(spectra, find_suspects(spectra, k, share), k, share, map_jobs)
+    is_outlier = classes.is_junk & (classes.labels[rows] == k)
+    return is_outlier if inputs.known is None else is_outlier & (inputs.known < 0)
+
+
 def _factor(
     inputs: _Inputs, options: _Options, map_jobs: Map
 ) -> tuple[Spectra, Int[Data, "n"], Int[Data, "n"], Bool[Data, ""]]:
@@ -249,6 +267,8 @@ def _factor(
     padded = [with_rows(spectrum, min(options.k + 1, n)) for spectrum in factored.spectra]
     equal = xp.full(len(views), 1 / len(views), np.float32)
     spectra = Spectra(padded, equal, penalty, curve, options.method)
+    if len(views) > 1:
+        spectra = spectra._replace(weights=weigh_by_structure(spectra, options.k, map_jobs))
     if near is not None:
         is_finite &= ~xp.isnan(near.distances).any()
         spectra = spectra._replace(places=Places(near.renumbered(order, rows, real)))
@@ -288,7 +308,7 @@ def _checked_known(
     xp = namespace(given, mask)
     given = xp.asarray(given)
     checks.known_labels_fit(given.shape, len(views[0]))
-    if given.dtype.kind not in "biuf":
+    if given.dtype.kind not in "iuf":
         raise ValueError("select takes known labels as numbers from 0; SCLD takes any names.")
     absent = xp.isnan(given) if mask is None else xp.isnan(given) | ~xp.asarray(mask)
     classes = xp.where(absent, -1, given)

@@ -75,6 +75,12 @@ class Spectra(NamedTuple):
             for spectrum, scales in zip(self.views, self.model_scales(k), strict=True)
         ]
 
+    def without(self, is_dropped: Bool[Data, "n"]) -> "Spectra":
+        """The same spectra with zeros for some rows, which a search then ignores."""
+        views = [one._replace(vectors=keep_rows(one.vectors, ~is_dropped)) for one in self.views]
+        others = {name: one.without(is_dropped) for name, one in (self.by_graph or {}).items()}
+        return self._replace(views=views, by_graph=others)
+
     def shuffled(self, width: int | None) -> "Spectra":
         """The same eigenvalues with no clusters: each top eigenvector is shuffled on its own."""
         views = [_shuffled(spectrum, width, seed) for seed, spectrum in enumerate(self.views)]

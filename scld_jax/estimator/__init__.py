@@ -22,7 +22,7 @@ from scld_jax.estimator.cleaning import clean_rows
 from scld_jax.estimator.fit import Fit
 from scld_jax.estimator.inputs import checked_weights, read_input
 from scld_jax.estimator.members import MemberLabels
-from scld_jax.estimator.model import Assignment, Model
+from scld_jax.estimator.model import Model
 from scld_jax.estimator.plan import Plan, make_plan
 from scld_jax.estimator.suggestions import suggest_rows
 from scld_jax.method import Method
@@ -80,15 +80,20 @@ class SCLD(ClusterMixin, BaseEstimator):
         view: "auto", or a function from rows of X to the features that are clustered in their
             place. It must treat each row by itself, since `predict` calls it on new rows. Or the
             name of a kind of data that you have added to `scld_jax/views/`.
+        outliers: None puts every point in a cluster. "auto" gives −1 to the points that lie far
+            outside their cluster's own noise, and a share below 1 gives it to that share of the
+            points. They have no part in the subspaces or the count. With 0 it only scores them.
 
     Attributes:
-        labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for a row with no value. With `known`
-            labels they are the `names_` instead, and among text such a row has "".
+        labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for an outlier or a row with no value.
+            With `known` labels they are the `names_` instead, and among text such a row has "".
         names_: With `known` labels, each cluster's name, in the order of `bases_`; else None.
         contradicted_: The rows whose known label their neighbours speak against.
         confidence_: (n,) from 0 to 1. It ranks the labels by trust; it is no probability.
         residuals_: (n,) each point's distance from its cluster's subspace, over its observed
             entries, in the units of X. With a kernel, this and `bases_` are in the kernel's space.
+        outlier_scores_: With `outliers`, (n,) as from `outlier_scores`. Otherwise None.
+        warnings_: The messages of the fit's warnings.
         n_clusters_: The number of clusters found.
         counts_: With `n_clusters="auto"`, a column per name and a row per count: n_clusters,
             modularity, gap and score (highest wins). Otherwise None.
@@ -144,6 +149,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         method: Method | None = None,
         image_shape: tuple[int, ...] | None = None,
         view: str | Callable[[Any], Any] = "auto",
+        outliers: float | str | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.rho = rho
@@ -164,6 +170,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.method = method
         self.image_shape = image_shape
         self.view = view
+        self.outliers = outliers
 
     def fit(
         self,
@@ -192,11 +199,11 @@ class SCLD(ClusterMixin, BaseEstimator):
         """
         before = self.__dict__.copy()
         try:
-            messages = self._fit(X, positions, known, visible)
+            self._fit(X, positions, known, visible)
         except BaseException:  # a fit that fails leaves the model as it was
             self.__dict__ = before
             raise
-        for message in messages:
+        for message in self.warnings_:
             warnings.warn(message, ClusterWarning, stacklevel=2)
         return self
 
@@ -208,9 +215,24 @@ class SCLD(ClusterMixin, BaseEstimator):
             visible: With `tracks`, as in `fit`.
 
         Returns:
-            The cluster that explains each row best, in the form of `labels_`.
+            The cluster that explains each row best, in the form of `labels_`. With `outliers`, a
+            row that none explains gets −1.
         """
-        return named(np.asarray(self._assign(X, visible).labels), self.names_)
+        with self._new_rows(X, visible) as (model, X, cleaned, jobs):
+            return named(model.predict(X, cleaned, jobs, self.shard), self.names_)
+
+    def outlier_scores(self, X: Any, *, visible: Any = None) -> Float[np.ndarray, "n"]:
+        """How unlike its cluster each point is, whatever its length. This needs `outliers`.
+
+        Args:
+            X: (n, d), like the fitted points.
+            visible: With `tracks`, as in `fit`.
+
+        Returns:
+            Scores that are about 0 or less for typical points. "auto" rejects those above 1.
+        """
+        with self._new_rows(X, visible) as (model, X, cleaned, jobs):
+            return model.outlier_scores(X, cleaned, jobs)
 
     def suggest(self, count: int = 10) -> Int[np.ndarray, "count"]:
         """The fitted points that are most worth labelling next, to pass as `known`.
@@ -240,9 +262,9 @@ class SCLD(ClusterMixin, BaseEstimator):
         Returns:
             Each row's distance from the subspace of its predicted cluster.
         """
-        found = np.asarray(self._assign(X, visible).residuals)
-        self._warn_of_unknown_lengths()
-        return found
+        with self._new_rows(X, visible) as (model, X, cleaned, jobs):
+            self._warn_of_unknown_lengths()
+            return np.asarray(model.assign(X, cleaned, jobs, shard=self.shard).residuals)
 
     def score(
         self, X: Any, y: Any = None, *, sample_weight: Any = None, visible: Any = None
@@ -303,8 +325,7 @@ class SCLD(ClusterMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(storage.upgraded(state))
 
-    def _fit(self, X: Any, positions: Any, known: Any, visible: Any) -> list[str]:
-        """Fit, set the attributes, and return the warnings."""
+    def _fit(self, X: Any, positions: Any, known: Any, visible: Any) -> None:
         X, kind, misread = read_input(
             self, X, visible, reset=True, positions=positions, known=known
         )
@@ -317,7 +338,7 @@ class SCLD(ClusterMixin, BaseEstimator):
                 print(f"Path: {path}, with {size} points in the search.", file=sys.stderr)
             result = fit.fit(X, positions, plan, jobs)
         self._keep(result, plan)
-        return [misread, *result.warnings] if misread else result.warnings
+        self.warnings_ = [misread, *result.warnings] if misread else result.warnings
 
     def _keep(self, result: Fit, plan: Plan) -> None:
         for name in _ON_DEMAND:
@@ -332,6 +353,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.names_ = plan.known.names_for(self.n_clusters_) if len(plan.known.names) else None
         self.labels_, self.confidence_ = named(rows.labels, self.names_), rows.confidence
         self.residuals_, self.cleaned_ = rows.residuals, rows.cleaned
+        self.outlier_scores_ = rows.outlier_scores
         self._known, self.contradicted_ = plan.known.rows, rows.contradicted
 
         self.graph_, self.reach_ = search.winner.graph, search.winner.reach
@@ -368,13 +390,8 @@ class SCLD(ClusterMixin, BaseEstimator):
         """Yield the model, the new rows as given and as cleaned, and the jobs to run them on."""
         model = self._model()
         X, kind, _ = read_input(self, X, visible, reset=False)
-        completes = self.missing == "complete" or kind.has_gaps
         with running_jobs(self.verbose) as jobs:
-            yield model, X, clean_rows(X, model.cleaner, kind, completes, jobs), jobs
-
-    def _assign(self, X: Any, visible: Any) -> Assignment:
-        with self._new_rows(X, visible) as (model, X, cleaned, jobs):
-            return model.assign(X, cleaned, jobs, shard=self.shard)
+            yield model, X, clean_rows(X, model.cleaner, kind, jobs), jobs
 
 
 def _score_table(search: MemberLabels) -> dict[str, np.ndarray]:

@@ -52,19 +52,22 @@ class ViewDensities(NamedTuple):
         return (centred / self.unit) @ self.whitening + self.shift[None, :]
 
     def fitted(
-        self, rows: Float[np.ndarray, "n r"], labels: np.ndarray, method: Method, jobs: Jobs
+        self, rows: Float[np.ndarray, "n r"], labels: np.ndarray, k: int, method: Method, jobs: Jobs
     ) -> "ViewDensities":
-        k, seen = labels.max() + 1, rows.any(axis=1)
+        seen = rows.any(axis=1)
         clusters = [unit_rows(rows[(labels == cluster) & seen]) for cluster in range(k)]
         axes, biases = zip(*jobs(lambda one: _main_axes(one, method), clusters), strict=True)
         owners = np.repeat(np.arange(k), [len(part) for part in axes])
         return self._replace(axes=np.concatenate(axes), owners=owners, biases=np.array(biases))
 
+    def explained(self, rows: Float[Data, "n r"]) -> Float[Data, "n k"]:
+        """1 − yᵀS⁻¹y for each unit row y and each cluster: the squared cosine between them."""
+        owned = memberships(self.owners, len(self.biases))
+        return divide((rows @ self.axes.T) ** 2 @ owned, squared_lengths(rows)[:, None])
+
     def __call__(self, rows: Float[Data, "n r"]) -> Float[Data, "n k"]:
         """Each row's log-density in each cluster."""
-        xp, owned = namespace(rows), memberships(self.owners, len(self.biases))
-        explained = divide((rows @ self.axes.T) ** 2 @ owned, squared_lengths(rows)[:, None])
-        distances = xp.maximum(1 - explained, 1e-12)
+        distances = namespace(rows).maximum(1 - self.explained(rows), 1e-12)
         return log_density(distances, -2 * self.biases[None, :], 1, rows.shape[1])
 
 
@@ -78,7 +81,7 @@ class Classifier(NamedTuple):
         """The batch's rows of M in each view; zero where a view does not see a point."""
 
         def of_view(view: View, densities: ViewDensities, start: int) -> np.ndarray:
-            table = view.table(Batch(*(X[start : start + _READ] for X in batch)), False, jobs)
+            table = view.table(batch.take(slice(start, start + _READ)), False, jobs)
             return keep_rows(densities.rows(table.points), table.seen)
 
         starts = range(0, batch.points.shape[0], _READ)
@@ -96,9 +99,12 @@ class Classifier(NamedTuple):
 
         return np.concatenate(jobs(of_block, range(0, len(rows[0]), _CACHED)))
 
-    def fitted(self, rows: ModelRows, labels: Int[np.ndarray, "m"], jobs: Jobs) -> "Classifier":
-        pairs = list(zip(self.by_view, rows, strict=True))
-        fit_view = lambda pair: pair[0].fitted(pair[1], labels, self.method, jobs)  # noqa: E731
+    def fitted(
+        self, rows: ModelRows, labels: Int[np.ndarray, "m"], jobs: Jobs, k: int | None = None
+    ) -> "Classifier":
+        """The classifier of the first k clusters, or of all that the labels name."""
+        pairs, k = list(zip(self.by_view, rows, strict=True)), k or labels.max() + 1
+        fit_view = lambda pair: pair[0].fitted(pair[1], labels, k, self.method, jobs)  # noqa: E731
         return self._replace(by_view=jobs(fit_view, pairs))
 
     def refitted(

@@ -166,7 +166,7 @@ def _warning(result: robust.Cleaning, error: float, corruption: robust.Corruptio
 
 
 def clean_rows(
-    X: Any, cleaner: Cleaner | None, kind: DataKind, completes: bool, jobs: Jobs
+    X: Any, cleaner: Cleaner | None, kind: DataKind, jobs: Jobs
 ) -> Float[np.ndarray, "n d"] | None:
     """Any rows, cleaned as the fitted ones were; None if those were not. An empty row stays NaN."""
 
@@ -184,8 +184,10 @@ def clean_rows(
     def one_block(block: Any, part: slice) -> np.ndarray:
         block = dense(block)
         missing = np.isnan(block)
-        if (refused := np.isinf(block) | (missing & (not completes))).any():
-            take_finite(X, part.start + refused.any(axis=1).argmax(keepdims=True), nan=completes)
+        if (refused := np.isinf(block) | (missing & (not kind.completes))).any():
+            take_finite(
+                X, part.start + refused.any(axis=1).argmax(keepdims=True), nan=kind.completes
+            )
         needs_cleaning = (missing.any(axis=1) | bool(cleaner.corruption)) & ~missing.all(axis=1)
         cleaned = block.copy()
         if needs_cleaning.any():
@@ -214,15 +216,13 @@ def clean_all(
 
     cleaned: Any
     if kind.fills_own_gaps:
-        cleaner, cleaned, warning = None, clean_rows(X, None, kind, True, jobs), None
+        cleaner, cleaned, warning = None, clean_rows(X, None, kind, jobs), None
     else:
         # Completion cannot fill an empty column, but some kinds of data can.
         points = np.where(np.isnan(points).all(axis=0), kind.fill_gaps(points), points)
         cleaner, some, warning = fit_cleaner(points, plan.affine, plan.corruption, kind.has_gaps)
         is_all = len(rows) == X.shape[0]
-        cleaned = (
-            np.empty(X.shape) if is_all else clean_rows(X, cleaner, kind, plan.completes, jobs)
-        )
+        cleaned = np.empty(X.shape) if is_all else clean_rows(X, cleaner, kind, jobs)
         cleaned[rows] = some
     warnings = [warning] if warning and not kind.has_gaps else []
     if len(empty := np.flatnonzero(np.isnan(cleaned[:, 0]))):

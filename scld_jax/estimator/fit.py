@@ -12,8 +12,10 @@ from scld_jax.estimator.cleaning import final_cleaned, share_of_evidence
 from scld_jax.estimator.factors import Factors, factor_views, weigh_views, with_positions
 from scld_jax.estimator.members import MemberLabels, search_members, search_more_points
 from scld_jax.estimator.model import Model
+from scld_jax.estimator.outliers import screen_sample
 from scld_jax.estimator.plan import Plan
 from scld_jax.estimator.sample import Sample, draw_sample
+from scld_jax.estimator.screen import Screen
 from scld_jax.estimator.training import Trained, train_classifier
 from scld_jax.support import sharding
 from scld_jax.support.jobs import Jobs
@@ -27,6 +29,7 @@ class RowResults(NamedTuple):
     labels: Int[np.ndarray, "n"]
     residuals: Float[np.ndarray, "n"]
     confidence: Float[np.ndarray, "n"]
+    outlier_scores: Float[np.ndarray, "n"] | None
     cleaned: Float[np.ndarray, "n d"] | None
     contradicted: Int[np.ndarray, "some"]  # rows whose known label the others speak against
     too_empty: Int[np.ndarray, "some"]  # rows with too few values to test their subspace
@@ -45,6 +48,7 @@ class Fit(NamedTuple):
 
 def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     sample = draw_sample(X, positions, plan, jobs)  # every row, unless there are very many
+    screen, sample, plan = screen_sample(sample, plan, jobs)  # only with `outliers`
     factors = factor_views(sample, plan, jobs)
     names = [name for name, _ in factors.views]
     count = choose_count(factors, plan, jobs)
@@ -53,7 +57,7 @@ def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     first = search_members(factors, k, plan, jobs)
     factors, last = search_more_points(sample, factors, first, k, plan, jobs)
     trained = train_classifier(sample, factors, last, k, plan, jobs)
-    model = fit_model(sample, factors, trained, plan, jobs)
+    model = fit_model(sample, factors, trained, screen, plan, jobs)
     rows = label_rows(sample, factors, trained, model, plan, jobs)
     warned = collect_warnings(sample, count, trained.members, rows, plan)
     weights = view_weights(names, factors)
@@ -73,7 +77,14 @@ def choose_count(factors: Factors, plan: Plan, jobs: Jobs) -> Count:
     )
 
 
-def fit_model(sample: Sample, factors: Factors, trained: Trained, plan: Plan, jobs: Jobs) -> Model:
+def fit_model(
+    sample: Sample,
+    factors: Factors,
+    trained: Trained,
+    screen: Screen | None,
+    plan: Plan,
+    jobs: Jobs,
+) -> Model:
     """Fit each cluster's subspace, and put together all that new rows will need."""
     batch, cleaner, coordinates = trained.batch, sample.cleaner, sample.rows.coordinates
     labelled = Labelled(
@@ -85,18 +96,18 @@ def fit_model(sample: Sample, factors: Factors, trained: Trained, plan: Plan, jo
         rank=factors.span,
         view_names=[name for name, _ in factors.views],
     )
-    return Model(cleaner, coordinates, trained.classifier, plan.kind.subspaces(labelled, jobs))
+    subspaces = plan.kind.subspaces(labelled, jobs)
+    return Model(cleaner, coordinates, trained.classifier, subspaces, screen)
 
 
 def label_rows(
     sample: Sample, factors: Factors, trained: Trained, model: Model, plan: Plan, jobs: Jobs
 ) -> RowResults:
     """Every row's label, residual and confidence, from one pass over X."""
-    (X, cleaned, _), known = sample.rows, plan.known.clusters
+    (X, cleaned, _, diagonal), known = sample.rows, plan.known.clusters
     digest = zlib.crc32(np.append(trained.batch_labels, X.shape).tobytes())
     if plan.shard and not sharding.same_everywhere(digest):
         raise ValueError("The processes disagree; give each the same data and the same settings.")
-    diagonal = X.diagonal() if plan.kernel == "precomputed" else None
     found = model.assign(X, cleaned, jobs, shard=plan.shard, final=trained.final, diagonal=diagonal)
     labels, margins, residuals = map(np.array, found)
     if len(rows := np.flatnonzero((known >= 0) & (labels != known))):
@@ -105,15 +116,17 @@ def label_rows(
         again = model.assign(X[rows], some, jobs, final=(known[rows], margins[rows]), diagonal=own)
         labels[rows], residuals[rows] = again.labels, again.residuals
 
-    confidence = _confidence(labels, margins, factors.members.points, trained.members, known)
+    kept = np.where(sample.is_kept, labels, -1)
+    confidence = _confidence(kept, margins, factors.members.points, trained.members, known)
     evidence = np.where(known >= 0, 1, share_of_evidence(X, model.subspaces, labels, plan, jobs))
     return RowResults(
-        labels=labels,
+        labels=kept,
         residuals=residuals,
         confidence=confidence * evidence,
+        outlier_scores=sample.outlier_scores,
         cleaned=final_cleaned(X, cleaned, model.subspaces, labels, residuals, plan, jobs),
         contradicted=np.flatnonzero((known >= 0) & (confidence == 0)),
-        too_empty=np.flatnonzero((labels >= 0) & (evidence == 0)),
+        too_empty=np.flatnonzero(sample.is_kept & (evidence == 0)),
     )
 
 

@@ -133,6 +133,7 @@ def enlarge_sample(sample: Sample, factors: Factors, k: int, plan: Plan, jobs: J
     # If not all the points fit, the classifier labels them, so a smaller sample is enough.
     size = most if n <= most else min(most, method.training_points)
     points = sample.sampler.union(sample.landmarks, sample.sampler.draw(size))
+    points = points[sample.is_kept[points]]
     subject, remedy = f"Linking {len(points):,} points", "Free some, or give n_landmarks."
     memory.require(_BYTES_PER_ENTRY * len(points) * entries, subject, remedy)
 

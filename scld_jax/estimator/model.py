@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 from scld_jax.estimator.classifier import Classifier, ViewDensities, best_cluster
 from scld_jax.estimator.cleaning import Cleaner
 from scld_jax.estimator.sample import Rows
+from scld_jax.estimator.screen import Screen
 from scld_jax.subspaces import Subspaces, log_likelihoods, residuals, residuals_of_whole_rows
 from scld_jax.support.arrays import Data, Matrix
 from scld_jax.support.jobs import Jobs
@@ -28,6 +29,7 @@ class Model(NamedTuple):
     coordinates: Coordinates
     classifier: Classifier  # it gives the labels
     subspaces: Subspaces  # they describe the clusters in X's own units, and decide no label
+    screen: Screen | None  # it finds the outliers, if that was asked for
 
     def assign(
         self,
@@ -41,6 +43,7 @@ class Model(NamedTuple):
     ) -> Assignment:
         """One pass over the rows. If their labels and margins are `final`, it adds the residuals.
 
+        Outliers get their likeliest cluster here, so a final label of −1 is classified anew.
         `diagonal` is a precomputed kernel's product of each row with itself.
         """
 
@@ -50,6 +53,8 @@ class Model(NamedTuple):
                 take_finite(X, np.arange(X.shape[0])[part])  # it raises the error
             batch = Rows(X, cleaned, self.coordinates).batch(block, part)
             labels, margins = (final[0][part], final[1][part]) if final else self._classify(batch)
+            if final and self.screen and (labels < 0).any():
+                labels = np.where(labels < 0, self._classify(batch)[0], labels)
             points = batch.points if cleaned is None else self.coordinates(block)
             own = None if diagonal is None else diagonal[part]
             outside = self.coordinates.unseen(block, points, own) ** 0.5
@@ -69,6 +74,17 @@ class Model(NamedTuple):
                 f"Row {overflowed[0]} of X is too large beside the rest; drop or rescale it."
             )
         return found
+
+    def outlier_scores(self, X: Any, cleaned: np.ndarray | None, jobs: Jobs) -> np.ndarray:
+        if not self.screen:
+            raise ValueError("Fit with outliers='auto' first, or with outliers=0 to reject none.")
+        return self.screen.scores(Rows(X, cleaned, self.coordinates), jobs)
+
+    def predict(self, X: Any, cleaned: np.ndarray | None, jobs: Jobs, shard: bool) -> np.ndarray:
+        labels = np.asarray(self.assign(X, cleaned, jobs, shard=shard).labels)
+        if not self.screen:
+            return labels
+        return np.where(self.outlier_scores(X, cleaned, jobs) > self.screen.limit, -1, labels)
 
     def mean_log_likelihood(
         self, X: Any, cleaned: np.ndarray | None, weights: np.ndarray, jobs: Jobs

@@ -35,6 +35,8 @@ class Plan(NamedTuple):
     corruption: Corruption
     kernel: kernels.Kernel
     affine: bool
+    rejects: bool  # outliers get −1
+    outlier_share: float | None
 
     penalty: Penalty
     rho: float | None
@@ -93,10 +95,12 @@ def make_plan(options: Any, X: Any, kind: DataKind, has_positions: bool, known: 
         max_clusters=most,
         known=known,
         seed=_seed(options),
-        completes=options.missing == "complete" or kind.has_gaps,
+        completes=kind.completes,
         corruption=options.corruption,
         kernel=options.kernel,
-        affine=bool(options.affine) or kind.is_affine,
+        affine=kind.affine,
+        rejects=options.outliers is not None,
+        outlier_share=checks.outlier_share(options.outliers),
         penalty=bind(options.penalty),
         rho=rho,
         graph=graph,
@@ -124,6 +128,10 @@ def _check_options(options: Any, X: Any) -> None:
             "missing='complete' and corruption work only with the LogDet penalty and the linear "
             "kernel. Clean with those first, then fit the model's cleaned_ with yours."
         )
+    if options.outliers is not None and options.corruption == "points":
+        raise ValueError(
+            "corruption='points' would move the outliers into the subspaces. Use it or outliers."
+        )
     if options.kernel == "precomputed" and X.shape[0] != X.shape[1]:
         raise ValueError(f"With kernel='precomputed', X must be square; got {X.shape}.")
 
@@ -132,7 +140,7 @@ def _cluster_counts(options: Any, n: int, known: Known) -> tuple[int | None, int
     """The number of clusters if it is given, and the bound on it otherwise."""
     checks.counts(max_clusters=options.max_clusters)
     k = _auto_or_number("n_clusters", options.n_clusters, int)
-    checks.cluster_slots(min(k or 1, 2**62), None, n)
+    checks.cluster_slots(k or 1, None, n)
     if k and len(known.names) > k:
         raise ValueError(
             f"The known labels name {len(known.names)} classes, more than n_clusters={k}. Raise "

@@ -26,6 +26,7 @@ class Rows(NamedTuple):
     X: Any
     cleaned: Float[np.ndarray, "n d"] | None
     coordinates: Coordinates
+    diagonal: Float[np.ndarray, "n"] | None = None  # a precomputed kernel's k(x, x), if known
 
     @property
     def has_value(self) -> Bool[np.ndarray, "n"]:
@@ -40,6 +41,11 @@ class Rows(NamedTuple):
         """The batch for these `rows`, which have been read already and are `given`."""
         cleaned = given if self.cleaned is None else self.cleaned[rows]
         return Batch(given, cleaned, self.coordinates(cleaned))
+
+    def unseen(self, batch: Batch, rows: slice | np.ndarray) -> Any:
+        """The squared length of each of these `rows` outside the coordinates."""
+        own = None if self.diagonal is None else self.diagonal[rows]
+        return self.coordinates.unseen(batch.cleaned, batch.points, own)
 
 
 class Sampler(NamedTuple):
@@ -80,6 +86,8 @@ class Sample(NamedTuple):
     tree: Any  # a k-d tree of all the positions, or None
     cleaner: Cleaner | None
     warnings: list[str]
+    is_kept: Bool[np.ndarray, "n"]  # False for an outlier, or a row with no value
+    outlier_scores: Float[np.ndarray, "n"] | None = None
 
 
 def draw_sample(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Sample:
@@ -104,9 +112,12 @@ def draw_sample(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) ->
     usable, points = (X, given) if cleaned is None else (cleaned, cleaned[landmarks])
     anchors = sampled_rows(len(landmarks), method)
     coordinates = Coordinates.fit(usable, points, landmarks, anchors, plan.kernel, plan.affine)
-    rows, batch = Rows(X, cleaned, coordinates), Batch(given, points, coordinates(points))
+    rows = Rows(X, cleaned, coordinates, X.diagonal() if plan.kernel == "precomputed" else None)
+    batch = Batch(given, points, coordinates(points))
     if not is_everything:
         affordable = method.training_entries * len(landmarks) // max(batch.points.size, 1)
         training = sampler.union(landmarks, sampler.draw(min(method.training_points, affordable)))
         training = training[has_value[training]]
-    return Sample(rows, landmarks, batch, is_everything, training, sampler, tree, cleaner, warnings)
+    return Sample(
+        rows, landmarks, batch, is_everything, training, sampler, tree, cleaner, warnings, has_value
+    )

@@ -1,5 +1,6 @@
 """The stored form of a fitted `SCLD`: plain dictionaries, so a pickle names no internal class."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from scld_jax import penalties
 from scld_jax.estimator.classifier import Classifier, ViewDensities
 from scld_jax.estimator.cleaning import Cleaner
 from scld_jax.estimator.model import Model
+from scld_jax.estimator.screen import ByDensity, Screen
 from scld_jax.method import Method
 from scld_jax.subspaces import Subspaces
-from scld_jax.views.base import STORED_VIEWS
+from scld_jax.views.base import STORED_MEASURES, STORED_VIEWS
 from scld_jax.views.coordinates import Coordinates
 
 _FALLBACK_WEIGHT = 1e-4  # of the plain rows beside the windows, in version 2
@@ -18,31 +20,62 @@ _FALLBACK_WEIGHT = 1e-4  # of the plain rows beside the windows, in version 2
 
 def as_state(model: Model) -> dict[str, Any]:
     """The estimator's private attributes that hold the model."""
-    views, weights, by_view, method = model.classifier
-    return {
+    return _classifier_state(model.classifier) | {
         "_cleaner": model.cleaner._asdict() if model.cleaner else None,
         "_features": model.coordinates._asdict(),
-        "_views": [
-            (type(view).__name__.lower(), dict(vars(view)), weight, densities._asdict())
-            for view, weight, densities in zip(views, weights, by_view, strict=True)
-        ],
-        "_view_limit": method.view_limit,
         "_subspaces": model.subspaces._asdict(),
+        "_screen": _screen_state(model.screen) if model.screen else None,
     }
 
 
 def as_model(state: dict[str, Any]) -> Model:
     """The inverse of `as_state`."""
+    return Model(
+        cleaner=Cleaner(**state["_cleaner"]) if state["_cleaner"] else None,
+        coordinates=Coordinates(**state["_features"]),
+        classifier=_as_classifier(state),
+        subspaces=Subspaces(**state["_subspaces"]),
+        screen=_as_screen(*state["_screen"]) if state["_screen"] else None,
+    )
+
+
+def _classifier_state(classifier: Classifier) -> dict[str, Any]:
+    views, weights, by_view, method = classifier
+    stored = [
+        (type(view).__name__.lower(), dict(vars(view)), weight, densities._asdict())
+        for view, weight, densities in zip(views, weights, by_view, strict=True)
+    ]
+    return {"_views": stored, "_view_limit": method.view_limit}
+
+
+def _as_classifier(state: dict[str, Any]) -> Classifier:
     stored = state["_views"]
-    classifier = Classifier(
+    return Classifier(
         views=[STORED_VIEWS[name](**fields) for name, fields, _, _ in stored],
         weights=[weight for _, _, weight, _ in stored],
         by_view=[ViewDensities(**densities) for _, _, _, densities in stored],
-        method=Method(view_limit=state["_view_limit"]),  # labelling needs none of the others
+        method=_method_with(state["_view_limit"]),
     )
-    cleaner = Cleaner(**state["_cleaner"]) if state["_cleaner"] else None
-    coordinates, subspaces = Coordinates(**state["_features"]), Subspaces(**state["_subspaces"])
-    return Model(cleaner, coordinates, classifier, subspaces)
+
+
+@functools.cache
+def _method_with(view_limit: float) -> Method:
+    """Labelling needs no other field."""
+    return Method(view_limit=view_limit)
+
+
+def _screen_state(screen: Screen) -> tuple[str, dict[str, Any], float]:
+    measure = screen.measure
+    if not isinstance(measure, ByDensity):
+        return type(measure).__name__.lower(), dict(vars(measure)), screen.limit
+    fields = measure._asdict() | {"classifier": _classifier_state(measure.classifier)}
+    return "density", fields, screen.limit
+
+
+def _as_screen(name: str, fields: dict[str, Any], limit: float) -> Screen:
+    if name != "density":
+        return Screen(STORED_MEASURES[name](**fields), limit)
+    return Screen(ByDensity(**fields | {"classifier": _as_classifier(fields["classifier"])}), limit)
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
@@ -55,7 +88,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_3(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"view": "auto"} | ({"_view_limit": 6} if "labels_" in state else {})
+    fitted = {"_view_limit": 6, "_screen": None, "outlier_scores_": None, "warnings_": []}
+    return state | {"view": "auto", "outliers": None} | (fitted if "labels_" in state else {})
 
 
 def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def train_classifier(
     if not (sample.is_everything or is_enlarged):
         return _train_beyond_landmarks(classifier, sample, found, jobs)
 
-    keeps_search_labels = (sample.is_everything or len(points) == n) and not is_overruled
+    keeps_search_labels = len(points) == sample.is_kept.sum() and not is_overruled
     final = (in_rows(found.labels, points, n), np.zeros(n)) if keeps_search_labels else None
     if not is_enlarged:
         return Trained(classifier, found, sample.batch, found.labels, final)
@@ -60,7 +60,7 @@ def _fit_members(
 
     That is decided before the known labels are applied, since they would bias the test.
     """
-    classifier, rows = _unfitted(factors, k, jobs)
+    classifier, rows = unfitted_classifier(factors, k, jobs)
     classifier = classifier.fitted(rows, found.labels, jobs)
     overrules = may_overrule and _are_densities_surer(classifier, rows, factors, found, k, jobs)
     if overrules:
@@ -74,7 +74,7 @@ def _fit_members(
     return classifier, found, overrules
 
 
-def _unfitted(factors: Factors, k: int, jobs: Jobs) -> tuple[Classifier, ModelRows]:
+def unfitted_classifier(factors: Factors, k: int, jobs: Jobs) -> tuple[Classifier, ModelRows]:
     """A classifier in the space where the search scored the cuts, and the members' rows there."""
     spectra, all_scales = factors.spectra, factors.spectra.model_scales(k)
 
@@ -167,5 +167,5 @@ def _train_beyond_landmarks(
 
     densities = np.nan_to_num(map_blocks(densities_of, rows.X, jobs))
     best, margins = best_cluster(smooth_over_tree(densities, sample.tree, found.winner.reach, jobs))
-    final = np.where(rows.has_value, best, -1), np.asarray(margins)
+    final = np.where(sample.is_kept, best, -1), np.asarray(margins)
     return Trained(classifier, found, sample.batch, found.labels, final)

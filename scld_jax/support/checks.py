@@ -1,6 +1,7 @@
 """Argument checks. Shapes are always checked; values only where they are not traced."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import jax
@@ -177,7 +178,21 @@ def above(bound: float, **values: Any) -> None:
 
 def is_integer(value: Any) -> bool:
     """Whether it is an integer of Python's, NumPy's or JAX's, and not a traced one."""
+    if isinstance(value, int):  # it may be too large for NumPy
+        return not isinstance(value, bool)
     return is_concrete(value) and np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iu"
+
+
+def outlier_share(outliers: Any) -> float | None:
+    """The share that an `outliers` option gives, or None if it gives none."""
+    if outliers is None or (isinstance(outliers, str) and outliers == "auto"):
+        return None
+    if isinstance(outliers, bool) or not (isinstance(outliers, Real) and 0 <= float(outliers) < 1):
+        raise ValueError(
+            "outliers must be None, 'auto', or their share of the points, from 0 to below 1; got "
+            f"{outliers!r}."
+        )
+    return float(outliers)
 
 
 def counts(**values: Any) -> None:

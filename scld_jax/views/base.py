@@ -38,6 +38,7 @@ from scld_jax.support.jobs import Jobs
 from scld_jax.views.coordinates import Coordinates
 
 STORED_VIEWS: dict[str, type["View"]] = {}  # by the class's name in lower case, as pickles have it
+STORED_MEASURES: dict[str, type["OutlierMeasure"]] = {}  # likewise
 NAMED_KINDS: dict[str, type["DataKind"]] = {}  # by the name that `SCLD(view=)` takes
 
 
@@ -54,6 +55,9 @@ class Batch(NamedTuple):
     given: Matrix
     cleaned: Matrix  # with gaps filled and errors corrected; as given if there is no cleaning
     points: Matrix  # the cleaned rows in the fit's `Coordinates`, such as a kernel's
+
+    def take(self, rows: slice | np.ndarray) -> "Batch":
+        return Batch(*(X[rows] for X in self))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +89,21 @@ class Whole(View):
 NamedViews = list[tuple[str | int, View]]  # `view_weights_` shows the weights by these names
 
 
+@dataclasses.dataclass(frozen=True)
+class OutlierMeasure:
+    """A kind of data's own test for outliers. Its fields are stored with the model."""
+
+    def __init_subclass__(cls) -> None:
+        _register(STORED_MEASURES, cls.__name__.lower(), cls)
+
+    def scores(self, batch: Batch, unseen: Any) -> Float[np.ndarray, "m"]:
+        """A finite score for each row, from that row alone. An outlier's is above 1.
+
+        `unseen` is each row's squared length outside the coordinates of `batch.points`.
+        """
+        raise NotImplementedError
+
+
 class Labelled(NamedTuple):
     """Labelled rows in the fit's coordinates, from which the clusters' subspaces are fitted."""
 
@@ -114,6 +133,16 @@ class DataKind:
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
             _register(NAMED_KINDS, name, cls)
+
+    @property
+    def affine(self) -> bool:
+        """Whether the subspaces may miss the origin in this fit."""
+        return bool(self.options.affine) or self.is_affine
+
+    @property
+    def completes(self) -> bool:
+        """Whether NaN is a missing entry in this fit, and no error."""
+        return self.options.missing == "complete" or self.has_gaps
 
     def as_rows(self, X: Any, visible: Any, width: int | None) -> tuple[Any, str | None]:
         """X with one row a point, and any warning about that. A fitted model gives its `width`."""
@@ -159,6 +188,16 @@ class DataKind:
         """The rows with their gaps filled, each from itself alone, as far as that is possible."""
         return rows
 
+    def outliers(
+        self, batch: Batch, k: int | None, jobs: Jobs
+    ) -> tuple[OutlierMeasure, int | None] | None:
+        """This kind's own test for outliers, fitted to these rows; or None for the general one.
+
+        With the test comes the number of clusters among the other rows, if that became clear. `k`
+        is the user's number, or None. The rest of the fit sees only the rows that pass the test.
+        """
+        return None
+
     def views(self, batch: Batch) -> NamedViews:
         """The views in which to cluster these rows, fitted to them."""
         raise NotImplementedError
@@ -180,7 +219,7 @@ class DataKind:
         return fit_subspaces(
             rows.given,
             rows.labels,
-            affine=bool(self.options.affine) or self.is_affine,
+            affine=self.affine,
             rank=rows.rank,
             cleaned=rows.cleaned,
             threshold=rows.threshold,

@@ -35,8 +35,7 @@ class ByFunction(DataKind):
     def views(self, batch: Batch) -> NamedViews:
         view, first = Function(self.options.view), min(_CHECKED_ROWS, batch.cleaned.shape[0])
         together, alone = (
-            dense(view.features(Batch(*(X[:count] for X in batch)), Jobs()))[0]
-            for count in (first, 1)
+            dense(view.features(batch.take(slice(count)), Jobs()))[0] for count in (first, 1)
         )
         slack = 1e-3 * np.abs(together).max()
         if alone.shape != together.shape or np.abs(alone - together).max() > slack:

@@ -47,6 +47,7 @@ OPTIONS = {
     "positions": {"positions": 1.7e9 + np.arange(120)},
     "known": {"known": np.where(np.arange(120) % 20 == 0, np.arange(120) // 40, -1)},
     "view": {"view": doubled},
+    "outliers": {"outliers": "auto"},
     "shard": {"shard": True},
     "sparse": {"convert": scipy.sparse.csr_array},
     "frame": {"convert": lambda X: pandas.DataFrame(np.float32(X))},
@@ -74,6 +75,7 @@ REFUSED = {
         (option, "view") for option in ("paper", "rbf", "function", "tracks", "images")
     ],
     "do not go with view=": [("views", "view")],
+    "would move the outliers": [("points", "outliers")],
     "View 0 has nan": [("missing", "views")],
 }
 REASONS = {pair: reason for reason, pairs in REFUSED.items() for pair in pairs}
@@ -105,6 +107,9 @@ def test_two_options_together(pair):
         assert "known" not in pair or np.mean(TRUTH[::3] != predicted) < 0.05
     assert np.median(model.residuals(convert(JUNK))) > np.quantile(distances, 0.75)
     assert model.score(convert(JUNK)) < model.score(convert(new))
+    if "outliers" in pair and "rbf" not in pair:
+        junk, good = (model.outlier_scores(convert(rows)) for rows in (JUNK, new))
+        assert np.median(junk) > max(good.max(), 1) and np.mean(model.labels_ < 0) < 0.05
 
     stored = pickle.loads(pickle.dumps(model))
     assert_array_equal(stored.predict(convert(new)), predicted)
