@@ -15,7 +15,7 @@ def draw_sheets(
 ) -> None:
     """Draw the most and least confident images, with a row for each of the first 20 clusters.
 
-    A last row, with its name on grey, holds some of the images that have no cluster.
+    A last row, with its name on grey, holds the outliers with the highest and lowest scores.
     """
     # Matplotlib and scikit-learn take a second to import, which `scld inspect` should not wait for.
     from scld_jax.plot.style import GREY, MOST_NAMED, clusters_of, names_of
@@ -23,7 +23,9 @@ def draw_sheets(
     labels, (names, fonts) = clusters_of(model), names_of(model)
     clusters = [*range(min(model.n_clusters_, MOST_NAMED)), *[-1] * bool(np.any(labels < 0))]
     members = [np.flatnonzero(labels == cluster) for cluster in clusters]
-    ranked = [rows[np.argsort(-model.confidence_[rows])] for rows in members]
+    scores = 0 if model.outlier_scores_ is None else model.outlier_scores_
+    sureness = np.where(labels < 0, scores, model.confidence_)
+    ranked = [rows[np.argsort(-sureness[rows])] for rows in members]
     parts = {
         "most confident": (_SURE, [rows[:_SURE] for rows in ranked]),
         "least confident": (_UNSURE, [rows[-_UNSURE:] for rows in ranked]),

@@ -42,7 +42,7 @@ def clusters_of(model: SCLD) -> Int[np.ndarray, "n"]:
 
 def name_of_rest(model: SCLD) -> str:
     """What the points with the label −1 are called."""
-    return "outliers" if getattr(model, "outliers", None) else "no label"
+    return "outliers" if model.outliers else "no label"
 
 
 def names_of(model: SCLD) -> tuple[list[str], list[str]]:

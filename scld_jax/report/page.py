@@ -72,9 +72,12 @@ def _contents(subject: Subject, links: Links, points: Points, run: Run) -> dict[
     names = named(np.arange(model.n_clusters_), model.names_).tolist()
     segments, n_segments = facts.segments_of(subject)
     members = _Members(subject, run)
-    scores = getattr(model, "outlier_scores_", None)
-    scores = np.full(len(subject.clusters), np.nan) if scores is None else scores
-    worst = facts.highest(rows[-1], np.nan_to_num(scores[rows[-1]], nan=-np.inf), _OUTLIERS)
+    scores = model.outlier_scores_
+    scores = np.zeros(len(subject.clusters)) if scores is None else scores
+    outliers = rows[-1][
+        scores[rows[-1]] != 0
+    ]  # the others have no label because they have no value
+    worst = facts.highest(outliers, scores[outliers], _OUTLIERS)
     return {
         "version": __version__,
         "source": ", ".join(file.absolute().name for file in run.files),
@@ -83,7 +86,7 @@ def _contents(subject: Subject, links: Links, points: Points, run: Run) -> dict[
         "notes": [note for note in points.notes if not isinstance(note, WarningNote)],
         "warnings": [
             *(note for note in points.notes if isinstance(note, WarningNote)),
-            *map(run.reworded, getattr(model, "warnings_", None) or ()),
+            *map(run.reworded, model.warnings_),
         ],
         "model": model,
         "command": _command(subject, run),
@@ -93,6 +96,7 @@ def _contents(subject: Subject, links: Links, points: Points, run: Run) -> dict[
         "colours": [to_hex(colour) for colour in colours_of(model)],
         "sizes": [len(some) for some in rows],
         "speeds": facts.speeds_of(subject) if model.tracks else None,
+        "n_outliers": len(outliers),
         "outliers": members(worst, scores),
         "clusters": _clusters(subject, rows[:-1], links, members),
         "links": links,

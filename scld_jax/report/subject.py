@@ -76,7 +76,7 @@ def subject_of(model: Any, points: Points, positions: Any, visible: Any) -> Subj
     if ids is not None and len(ids) != n:
         raise ValueError(f"There are {n:,} points but {len(ids):,} ids.")
     positions = dated_positions(points) if positions is None else positions
-    if positions is None and index is not None and not index.hasnans:
+    if positions is None and index is not None and index.nlevels == 1 and not index.hasnans:
         positions = as_dates(index)
     if positions is not None:
         places = checks.positions(positions, n)

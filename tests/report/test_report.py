@@ -201,6 +201,17 @@ def test_names_stay_text(runs):
     assert text(part(page, "merge")) == f"model = model.revise(X, merge={[NAMES[:2].tolist()]})"
 
 
+def test_outliers_are_counted_apart_from_empty_rows_and_warnings_are_shown():
+    X = np.vstack([subspace_points(TRUTH, 0.02), RNG.normal(size=(12, 30)), np.full(30, np.nan)])
+    model = scld.SCLD(3, outliers="auto", missing="complete", random_state=0).fit(X)
+    page, count = report(model, X, "a.html").read_text("utf-8"), np.sum(model.labels_ < 0) - 1
+    assert f"{count} of them ({count / 133:.1%}) are outliers" in text(part(page, "read"))
+    assert "1 has no value" in text(part(page, "read"))
+    worst = [int(name[4:]) for name in members(part(page, "outliers"), "outlying")]
+    assert worst == np.argsort(-model.outlier_scores_)[:10].tolist() and min(worst) >= 120
+    assert model.warnings_ and all(w in text(part(page, "warnings")) for w in model.warnings_)
+
+
 def test_the_likeliest_merge_and_split_mend_a_wrong_count():
     truth = np.repeat(range(4), 40)
     X = subspace_points(truth, 0.03)
@@ -226,9 +237,8 @@ def test_clusters_with_no_links_still_have_a_nearest():
 @pytest.mark.parametrize(
     ("settings", "form"),
     [
-        ({"n_clusters": 1}, lambda X: X),
+        ({"n_clusters": 1}, lambda X: pandas.DataFrame(X, [TRUTH, DAYS])),
         ({"kernel": "precomputed"}, lambda X: X @ X.T),
-        ({"missing": "complete"}, lambda X: np.where(np.eye(*X.shape) + X[:, :1] > 1, np.nan, X)),
         ({}, lambda X: [X[:, :20], scipy.sparse.csr_array(X[:, 20:])]),
     ],
 )
