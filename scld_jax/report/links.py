@@ -7,10 +7,11 @@ from jaxtyping import Float, Int
 
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.ncut import embed
-from scld_jax.support.arrays import divide, unit_rows
+from scld_jax.support.arrays import dense, divide, unit_rows
 from scld_jax.support.labels import in_rows, memberships
 
 _FEWEST_TO_SPLIT = 6  # distinct points
+_MOST_DENSE = 200  # points; so small a graph is quicker as a dense array
 _FLOOR = 0.01  # smaller eigenvalues of the Laplacian count as equal
 
 
@@ -64,5 +65,8 @@ def _ease_of_split(graph: Any, rows: Int[np.ndarray, "m"]) -> float:
     """
     if len(rows) < _FEWEST_TO_SPLIT:
         return 0
-    values, _ = embed(graph[rows][:, rows], 2, Accuracy(0, values=2), rough=True)
+    own = graph[np.ix_(rows, rows)]
+    values, _ = embed(
+        dense(own) if len(rows) <= _MOST_DENSE else own, 2, Accuracy(0, values=2), rough=True
+    )
     return len(rows) / (1 - float(values[1]) + _FLOOR)
