@@ -2,11 +2,12 @@
 
 Over a whole clip, perspective bends a rigid motion out of its affine subspace, and few tracks are
 seen throughout. Over a few frames, a slow motion drowns in the noise. So windows of frames of every
-length are the views.
+length are the views. With `outliers`, the geometry in `rigid.py` finds the wrong tracks and counts
+the motions.
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,8 +20,10 @@ from scld_jax.support import checks, trackers
 from scld_jax.support.arrays import dense, divide, unit_rows
 from scld_jax.support.jobs import Jobs
 from scld_jax.support.rows import as_array
-from scld_jax.views.base import Batch, DataKind, Labelled, NamedViews, View, Whole
+from scld_jax.views.base import Batch, DataKind, Labelled, NamedViews, OutlierMeasure, View, Whole
+from scld_jax.views.epipolar import FEWEST_MATCHES, Geometry, matches_in, squared_residuals
 from scld_jax.views.motions import fit_motions, fit_ppca, interpolated, reconstructed, visible_in
+from scld_jax.views.rigid import Rigidity, Scene, choose_motions, mean_of_known
 
 _FEWEST_FRAMES = 3  # that tell a track's motion from its neighbours'
 _TOGETHER = 0.3  # the share of their time that two motions should have in common
@@ -60,6 +63,25 @@ class Window(View):
 
 
 @dataclasses.dataclass(frozen=True)
+class RigidMotions(OutlierMeasure):
+    """A track's residual under the motion that suits it best, over that motion's limit."""
+
+    centre: Float[np.ndarray, "2"]
+    unit: float
+    pairs: Int[np.ndarray, "pairs 2"]  # of frames
+    geometries: Float[np.ndarray, "motions 2 pairs 3 3"]
+    limits: Float[np.ndarray, "motions 2"]  # of the mean squared epipolar residual and parallax
+
+    def scores(self, batch: Batch, unseen: Any) -> Float[np.ndarray, "m"]:
+        """0 for a track that is seen in none of the pairs of frames, and so cannot be tested."""
+        X = _seen_values(batch)
+        matches = matches_in((X.reshape(len(X), -1, 2) - self.centre) / self.unit, self.pairs)
+        squares = [squared_residuals(matches, Geometry(*one)) for one in self.geometries]
+        ratios = mean_of_known(np.array(squares), axis=2) / self.limits[:, :, None]
+        return np.sqrt(np.nan_to_num(np.fmin.reduce(ratios.max(axis=1))))
+
+
+@dataclasses.dataclass(frozen=True)
 class Tracks(DataKind):
     window_frames: int = 5  # how many of its frames a window looks at, however long it is
     fewest_tracks: int = 9  # that a window must see
@@ -69,6 +91,7 @@ class Tracks(DataKind):
     fallback_weight: float = 1e-4  # of the plain rows, which speak for tracks that no window sees
     features_per_motion: int = 6  # a window has room for one motion per this many features
     typical_count: int = 2  # of motions
+    rigidity: Rigidity = dataclasses.field(default_factory=Rigidity)  # for `outliers`
 
     is_affine: ClassVar[bool] = True
     has_gaps: ClassVar[bool] = True
@@ -107,6 +130,17 @@ class Tracks(DataKind):
     def fill_gaps(self, rows: Float[np.ndarray, "m d"]) -> Float[np.ndarray, "m d"]:
         return interpolated(rows)
 
+    def outliers(self, batch: Batch, k: int | None, jobs: Jobs) -> tuple[RigidMotions, None]:
+        scene = Scene(_seen_values(batch), self.rigidity)
+        if not (motions := scene.motions()):
+            raise ValueError(
+                f"No rigid motion was found: one needs {FEWEST_MATCHES} or more nearby tracks that "
+                "are seen in the same frames. Check that the columns are x1, y1, x2, y2, …, use "
+                "more tracks, or leave out outliers."
+            )
+        geometries, limits = np.array(list(map(scene.geometry, motions))), scene.limits(motions)
+        return RigidMotions(scene.centre, scene.unit, scene.pairs, geometries, limits), None
+
     def views(self, batch: Batch) -> NamedViews:
         windows = self._windows(dense(batch.given))
         if self.options.graph in WINDOW_GRAPHS and not windows:
@@ -125,6 +159,13 @@ class Tracks(DataKind):
 
     def weights_by_graph(self, views: NamedViews) -> dict[str, np.ndarray]:
         return {"epipolar": self._weights(views, products=True)}
+
+    def partition(
+        self, batch: Batch, counts: range, search: Callable[[int], Int[np.ndarray, "m"]]
+    ) -> Int[np.ndarray, "m"] | None:
+        if self.options.outliers is None:
+            return None
+        return choose_motions(Scene(_seen_values(batch), self.rigidity), counts, search)
 
     def subspaces(self, rows: Labelled, jobs: Jobs) -> Subspaces:
         if self.fills_own_gaps:
@@ -208,6 +249,11 @@ class Tracks(DataKind):
         for length in range(min(size, total), 0, -1):
             for start in range(total - length + 1):
                 yield spread(start, length), False
+
+
+def _seen_values(batch: Batch) -> Float[np.ndarray, "n coordinates"]:
+    """The tracks with any errors corrected, but with their gaps."""
+    return np.where(np.isnan(dense(batch.given)), np.nan, dense(batch.cleaned)).astype(float)
 
 
 def _window(tracks: np.ndarray, frames: Int[np.ndarray, "m"], weight: float) -> Window:
