@@ -126,6 +126,7 @@ class Method:
         suspect_slack: A suspect's isolation is less than this below that of shuffled data,
         suspect_excess: and this much above the points' lower quartile. Both are in ln tan².
         outlier_lead: Joining the background takes this share of its lead over an even density.
+        outlier_slack: Or it takes an outlier's distance, plus this many times that lead.
         outlier_rounds: The rounds of choosing between the background and the clusters.
         subspace_lead: A background whose own density leads an even one by this much is a subspace.
         outlier_spreads: An outlier's angle is this many median deviations above its cluster's,
@@ -246,6 +247,7 @@ class Method:
     suspect_slack: float = 1
     suspect_excess: float = 1.5
     outlier_lead: float = 0.33
+    outlier_slack: float = 2.5
     outlier_rounds: int = _positive(4)
     subspace_lead: float = 1.1
     outlier_spreads: float = 4

@@ -6,7 +6,8 @@ point joins the class whose density explains it best. All this works on unit row
 point's length plays no part.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -28,7 +29,9 @@ class Classes(NamedTuple):
     """The rows of the spectra in k trial clusters and a background."""
 
     labels: Int[Data, "n"]  # k for the background, and −1 for a row that has no direction
-    lead: Scalar  # in log-density over every cluster, which it takes to join the background
+    lead: Float[
+        Data, ""
+    ]  # in log-density over every cluster, which it takes to join the background
     is_junk: Bool[Data, ""]  # False if the background is a subspace too, only a noisier one
 
 
@@ -67,7 +70,7 @@ def find_background(
     trial = search(None, spectra.without(is_suspect), k, candidates, map_jobs=map_jobs).labels
     densities = Densities(spectra.model_rows(k), spectra.weights, method)
 
-    def concentration(labels: Data) -> Scalar:
+    def concentration(labels: Data) -> Float[Data, ""]:
         """The median lead of the background's density over an empty class's, which is even."""
         alone = xp.where(labels == k, 0, -1).astype(np.int32)
         own, even = densities(alone, 2, sized=False).T
@@ -83,9 +86,10 @@ def find_background(
         else:
             # The clusters' own odd points, such as dark faces, resemble each other too. So the
             # more alike the background's points are, the more it takes to stay among them.
-            is_alike = lead > method.outlier_lead * concentration(labels)
+            likeness = concentration(labels)
             usual, allowed = usual_range(-best, xp.where(is_suspect, -1, trial), k, method)
-            joins = is_suspect & (is_alike | (-best - usual[own] > allowed))
+            is_far = -best - usual[own] > allowed + method.outlier_slack * likeness
+            joins = is_suspect & (is_far | (lead > method.outlier_lead * likeness))
         return xp.where(real, xp.where(joins, k, own), -1).astype(np.int32)
 
     labels = repeat(method.outlier_rounds, step, xp.where(is_suspect, k, trial).astype(np.int32))
@@ -96,7 +100,7 @@ def find_background(
 
 def usual_range(
     distances: Float[Data, "n"], labels: Int[Data, "n"], k: int, method: Method
-) -> tuple[Float[Data, "k"], Scalar]:
+) -> tuple[Float[Data, "k"], Float[Data, ""]]:
     """The median of each cluster's log-distances, and how far above it an outlier's begin.
 
     One cluster has too few points to show how widely they scatter, so all share that figure.
@@ -114,7 +118,7 @@ def _isolation(spectra: Spectra, k: int) -> Float[Data, "n"]:
     rho = spectra.rho_at((method.model_dimensions,), k)[0]
     views = [directions(solution) for solution in spectra.solutions(rho, k)]
 
-    def of_view(rows: Data) -> Data:
+    def of_view(rows: Any) -> Data:
         every, count = xp.arange(len(rows)), min(method.suspect_neighbors + 1, len(rows))
         cosines, _ = most_similar(lambda a, b: abs(rows[a] @ rows[b].T), every, count, method)
         return log_tangent(cosines[:, 1:].mean(axis=1) ** 2)
@@ -129,7 +133,7 @@ def log_tangent(squared_cosines: Float[Data, "*shape"]) -> Float[Data, "*shape"]
 
 
 def mean_over_views(
-    values: list[Data], views: list[Float[Data, "n _"]], weights: Float[Data, "views"]
+    values: Sequence[Data], views: Sequence[Float[Data, "n _"]], weights: Float[Data, "views"]
 ) -> Float[Data, "n"]:
     """The weighted mean of each point's values, over the views in which its row is not zero."""
     xp = namespace(views)
@@ -137,7 +141,7 @@ def mean_over_views(
     return divide((xp.stack(values) * shares).sum(axis=0), shares.sum(axis=0))
 
 
-def limit_for_share(scores: Float[Data, "n"], counted: Mask, share: float) -> Scalar:
+def limit_for_share(scores: Float[Data, "n"], counted: Mask, share: float) -> Float[Data, ""]:
     """The score that this `share` of the `counted` rows exceed."""
     xp = namespace(scores)
     highest = xp.sort(xp.where(counted, scores, scores.min()))[::-1]
@@ -145,7 +149,7 @@ def limit_for_share(scores: Float[Data, "n"], counted: Mask, share: float) -> Sc
     return xp.where(count > 0, (highest[count - 1] + highest[count]) / 2, np.inf)
 
 
-def quantile(values: Float[Data, "n"], counted: Mask, level: float) -> Scalar:
+def quantile(values: Float[Data, "n"], counted: Mask, level: float) -> Float[Data, ""]:
     """That quantile of the `counted` values, or 0 if there are none."""
     xp = namespace(values)
     ordered = xp.sort(xp.where(counted, values, np.inf))

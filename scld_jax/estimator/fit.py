@@ -1,5 +1,6 @@
 """A whole fit, from the checked X to every point's label. Start reading at `fit`."""
 
+import functools
 import zlib
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from scld_jax.estimator.screen import Screen
 from scld_jax.estimator.training import Trained, train_classifier
 from scld_jax.support import sharding
 from scld_jax.support.jobs import Jobs
-from scld_jax.support.labels import in_rows
+from scld_jax.support.labels import in_rows, renumber_by_points
 from scld_jax.views.base import Labelled
 
 
@@ -51,12 +52,9 @@ def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     screen, sample, plan = screen_sample(sample, plan, jobs)  # only with `outliers`
     factors = factor_views(sample, plan, jobs)
     names = [name for name, _ in factors.views]
-    count = choose_count(factors, plan, jobs)
-    k = count.value
-    factors = with_positions(weigh_views(factors, k, plan, jobs), sample, k, plan, jobs)
-    first = search_members(factors, k, plan, jobs)
-    factors, last = search_more_points(sample, factors, first, k, plan, jobs)
-    trained = train_classifier(sample, factors, last, k, plan, jobs)
+    count, factors, first = choose_partition(sample, factors, plan, jobs)
+    factors, last = search_more_points(sample, factors, first, count.value, plan, jobs)
+    trained = train_classifier(sample, factors, last, count.value, plan, jobs)
     model = fit_model(sample, factors, trained, screen, plan, jobs)
     rows = label_rows(sample, factors, trained, model, plan, jobs)
     warned = collect_warnings(sample, count, trained.members, rows, plan)
@@ -64,17 +62,34 @@ def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     return Fit(rows, model, count, weights, sample.landmarks, first, last, warned)
 
 
-def choose_count(factors: Factors, plan: Plan, jobs: Jobs) -> Count:
-    """The given number of clusters, or the best that is at least the number of known classes."""
-    if plan.n_clusters:
-        return Count(plan.n_clusters)
-    return count_clusters(
-        factors.spectra,
-        n=len(factors.members.rows),
-        least=max(len(plan.known.names), 1),
-        most=plan.max_clusters,
-        weighted_for=lambda k: weigh_views(factors, k, plan, jobs).spectra,
-    )
+def choose_partition(
+    sample: Sample, factors: Factors, plan: Plan, jobs: Jobs
+) -> tuple[Count, Factors, MemberLabels]:
+    """The number of clusters, the factors with the views' weights for it, and the labels."""
+
+    @functools.cache
+    def search_for(k: int) -> tuple[Factors, MemberLabels]:
+        weighted = with_positions(weigh_views(factors, k, plan, jobs), sample, k, plan, jobs)
+        return weighted, search_members(weighted, k, plan, jobs)
+
+    least = plan.n_clusters or max(len(plan.known.names), 1)
+    counts = range(least, (plan.n_clusters or plan.max_clusters) + 1)
+    own = plan.kind.partition(sample.batch, counts, lambda k: search_for(k)[1].labels)
+    if own is not None:
+        count = Count(max(int(own.max()) + 1, least))
+    elif plan.n_clusters:
+        count = Count(plan.n_clusters)
+    else:
+        spectra_for = lambda k: weigh_views(factors, k, plan, jobs).spectra  # noqa: E731
+        count = count_clusters(
+            factors.spectra, len(sample.landmarks), least, counts[-1], spectra_for
+        )
+
+    weighted, found = search_for(count.value)
+    if own is not None and not len(plan.known.names):  # known labels build on the search's cuts
+        labels = renumber_by_points(own, sample.landmarks, 0, count.value)
+        found = found._replace(labels=labels, is_final=bool(np.any(labels != found.labels)))
+    return count, weighted, found
 
 
 def fit_model(

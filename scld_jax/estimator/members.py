@@ -47,6 +47,7 @@ class MemberLabels(NamedTuple):
     candidates: tuple[Candidate, ...]
     partition: Any  # the search's `Partition`, without its graphs
     warnings: list[str]
+    is_final: bool = False  # the kind of data has overruled the search, so no more are to be run
 
     @property
     def winner(self) -> Candidate:
@@ -110,7 +111,7 @@ def search_more_points(
     agreement = found.partition.scores["agreement"][np.isfinite(found.partition.scores["score"])]
     is_clear = found.winner.graph == "dense" or agreement.max() > method.unanimous
     has_many_copies = rows.max() <= method.distinct_share * len(rows)
-    if not plan.may_enlarge or plan.cleans or is_clear or has_many_copies:
+    if not plan.may_enlarge or plan.cleans or found.is_final or is_clear or has_many_copies:
         return factors, found
     try:
         factors = enlarge_sample(sample, factors, k, plan, jobs)

@@ -34,14 +34,14 @@ class ByDensity(NamedTuple):
         cls, unfitted: Classifier, seen: "Seen", classes: Classes, k: int, jobs: Jobs
     ) -> "ByDensity":
         """`classes` has an entry for each of the `seen` points."""
-        labels, method = classes.labels, unfitted.method
-        k = min(k + (not classes.is_junk), labels.max() + 1)
+        labels, method = np.asarray(classes.labels), unfitted.method
+        k = min(k + (not classes.is_junk), int(labels.max()) + 1)
         # Each half of a class is measured against the other half, as a new point would be.
-        order = np.argsort(labels, stable=True)
+        new, order = seen.as_if_new(), np.argsort(labels, stable=True)
         angles, halves = np.zeros(len(labels)), np.argsort(order) % 2
         for half in (0, 1):
             other = unfitted.fitted(seen.rows, np.where(halves == half, -1, labels), jobs, k)
-            angles = np.where(halves == half, seen.angles(other, labels.clip(0, k - 1)), angles)
+            angles = np.where(halves == half, new.angles(other, labels.clip(0, k - 1)), angles)
         usual, allowed = usual_range(angles, labels, k, method)
         classifier = unfitted.fitted(seen.rows, labels, jobs)
         return cls(classifier, np.asarray(usual), float(allowed), float(classes.lead))
@@ -52,14 +52,14 @@ class ByDensity(NamedTuple):
         labels = densities[:, :k].argmax(axis=1)
         by_angle = (seen.angles(self.classifier, labels) - self.usual[labels]) / self.allowed
         lead = densities[:, k:].max(axis=1, initial=-np.inf) - densities[:, :k].max(axis=1)
-        return np.where(seen.has_length, np.maximum(by_angle, 1 + lead - self.lead), 0)
+        return np.maximum(by_angle, 1 + lead - self.lead) * np.hstack(seen.lengths).any(axis=1)
 
 
 class Seen(NamedTuple):
     """Some points, as each of a classifier's views sees them."""
 
     rows: ModelRows
-    shares: list[Float[np.ndarray, "m"]]  # of a point's squared length, in the axes of those rows
+    shares: list[Float[np.ndarray, "m _"]]  # of a point's squared length, along each axis
     lengths: list[Float[np.ndarray, "m 1"]]  # squared; 0 where the view does not see the point
 
     @classmethod
@@ -72,23 +72,27 @@ class Seen(NamedTuple):
             whole = _squared_lengths(densities, table.points, unseen * isinstance(view, Whole))
             scales = np.sqrt(squared_lengths(densities.whitening.T) + densities.shift**2)
             found.rows.append(rows)
-            found.shares.append(divide(squared_lengths(divide(rows, scales)), whole))
+            found.shares.append(divide(divide(rows, scales) ** 2, whole[:, None]))
             found.lengths.append((whole * table.seen)[:, None])
         return found
 
-    @property
-    def has_length(self) -> np.ndarray:
-        return np.hstack(self.lengths).any(axis=1)
+    def as_if_new(self) -> "Seen":
+        """The factored points, with the shares that they would have if they had been left out.
+
+        An axis with the eigenvalue λ owes 1/λ of a unit point's coordinate to that point itself.
+        """
+        kept = [1 - 1 / np.maximum(shares.sum(axis=0), 1) for shares in self.shares]
+        return self._replace(shares=[a * b**2 for a, b in zip(self.shares, kept, strict=True)])
 
     def angles(
         self, classifier: Classifier, labels: Int[np.ndarray, "m"]
     ) -> Float[np.ndarray, "m"]:
         """ln tan² of each point's angle to its cluster. What the rows leave out adds to it."""
         by_view = []
-        for densities, rows, share in zip(classifier.by_view, self.rows, self.shares, strict=True):
+        for densities, rows, shares in zip(classifier.by_view, self.rows, self.shares, strict=True):
             cosines = densities.explained(rows)[np.arange(len(labels)), labels]
             # A cluster that fills its view has no axes, and explains what chance would.
-            by_view.append(log_tangent(np.maximum(cosines, 1 / rows.shape[1]) * share))
+            by_view.append(log_tangent(np.maximum(cosines, 1 / rows.shape[1]) * shares.sum(axis=1)))
         return np.asarray(mean_over_views(by_view, self.lengths, np.array(classifier.weights)))
 
 

@@ -75,7 +75,8 @@ def _screen_state(screen: Screen) -> tuple[str, dict[str, Any], float]:
 def _as_screen(name: str, fields: dict[str, Any], limit: float) -> Screen:
     if name != "density":
         return Screen(STORED_MEASURES[name](**fields), limit)
-    return Screen(ByDensity(**fields | {"classifier": _as_classifier(fields["classifier"])}), limit)
+    measure = ByDensity(**fields)._replace(classifier=_as_classifier(fields["classifier"]))
+    return Screen(measure, limit)
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
@@ -88,7 +89,12 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_3(state: dict[str, Any]) -> dict[str, Any]:
-    fitted = {"_view_limit": 6, "_screen": None, "outlier_scores_": None, "warnings_": []}
+    fitted: dict[str, Any] = {
+        "_view_limit": 6,
+        "_screen": None,
+        "outlier_scores_": None,
+        "warnings_": [],
+    }
     return state | {"view": "auto", "outliers": None} | (fitted if "labels_" in state else {})
 
 

@@ -23,7 +23,7 @@ To add a kind, put a file like this one in this folder, and choose it with `SCLD
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -213,6 +213,15 @@ class DataKind:
     def weights_by_graph(self, views: NamedViews) -> dict[str, np.ndarray]:
         """For each graph that has weights of its own, those weights."""
         return {}
+
+    def partition(
+        self, batch: Batch, counts: range, search: Callable[[int], Int[np.ndarray, "m"]]
+    ) -> Int[np.ndarray, "m"] | None:
+        """This kind's own labels for the rows, from 0 to k − 1; or None to leave it to the search.
+
+        k must be one of the `counts`. `search(k)` gives the search's labels for any of them.
+        """
+        return None
 
     def subspaces(self, rows: Labelled, jobs: Jobs) -> Subspaces:
         """The subspaces that describe the clusters in X's own units."""
