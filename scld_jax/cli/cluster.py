@@ -33,6 +33,7 @@ _FLAGS = {
     "path='exact'": "--path exact",
     "image_shape": "--image-shape",
     "graph='paper'": "--graph paper",
+    "graph='precomputed'": "--graph precomputed",
     "tracks=True": "--tracks",
     "corruption=None": "no --corruption",
     "missing='complete'": "--missing complete",

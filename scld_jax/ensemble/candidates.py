@@ -41,7 +41,7 @@ def list_candidates(
     tried = (
         [one._replace(reach=reach) for one in with_reach or plain] if reach else plain + with_reach
     )
-    if one_rho:
+    if one_rho or graph == "precomputed":
         tried = [Candidate(graph, 1, one.reach) for one in tried]
     elif graph == "windows":
         tried += _without_reach("epipolar", method) + _without_reach("dense", method)

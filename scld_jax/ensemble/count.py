@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from scld_jax.ensemble.graphs import Recipe, build_graph
+from scld_jax.ensemble.graphs import Recipe, build_graph, kind_of
 from scld_jax.ensemble.spectra import Spectra, sampled_rows
 from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.kmeans import from_pivots
@@ -91,8 +91,9 @@ def _modularities(spectra: Spectra, most: int, typical: int) -> Float[np.ndarray
 def _gaps(spectra: Spectra, most: int, typical: int, clear: float) -> Float[np.ndarray, "most"]:
     """The sharp graph's eigengap at each count; 0 where it only splits off a few outliers."""
     method = spectra.method
-    rows, rho = sampled_rows(len(spectra.real), method), spectra.rho_at((method.gap_dimensions,), 1)
-    graph = build_graph("sharp", Recipe(spectra, rho[0], typical, rows))
+    name, rho = spectra.prior.gap_graph, spectra.rho_at((method.gap_dimensions,), 1)[0]
+    rows = kind_of(name).rows(len(spectra.real), method, use_all_rows=False)
+    graph = build_graph(name, Recipe(spectra, rho, typical, rows))
     values, vectors = embed(graph, most + 1, Accuracy(0, values=most + 1), rough=True)
     counts, real = np.arange(1, most + 1), spectra.real[rows]
     gaps = eigengaps(values[: most + 1], method.gap_floor) * (counts > 1)

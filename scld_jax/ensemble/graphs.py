@@ -189,6 +189,11 @@ def _paper(recipe: Recipe) -> Graph:
     return pipeline.paper_graph(recipe.spectra.views[0], recipe.rho, recipe.spectra.penalty)[0]
 
 
+def _given(recipe: Recipe) -> Graph:
+    assert recipe.spectra.prior.given_graph is not None
+    return recipe.spectra.prior.given_graph
+
+
 def _users(function: Callable[[Solution], Any], recipe: Recipe) -> Graph:
     def of_view(solution: Solution) -> Data:
         graph = function(jax.tree.map(jax.numpy.asarray, solution))
@@ -211,6 +216,7 @@ KINDS = {
     "paper": GraphKind(
         _paper, cut_as_paper, is_refined=False, keeps_rows=True, calls_jax=True, as_given=True
     ),
+    "precomputed": GraphKind(_given, cut_neighbors, is_refined=False, keeps_rows=True),
     # These two differ in their views, which views/tracks.py makes.
     "windows": GraphKind(_summed_sharp, cut_neighbors, "window_dimensions", is_refined=False),
     "epipolar": GraphKind(_summed_sharp, cut_neighbors, "epipolar_dimensions", is_refined=False),

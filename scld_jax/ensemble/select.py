@@ -283,6 +283,8 @@ def _finite(X: Data) -> tuple[Data, Bool[Data, ""]]:
 
 
 def _checked_views(X: Any, mask: Mask | None, graph: GraphOption, kernel: Kernel) -> list[Data]:
+    if graph == "precomputed":
+        raise ValueError("select builds its own graphs. Cut a given one with ncut, or with SCLD.")
     views = list(X) if checks.are_views(X) else [X]
     for view in views:
         checks.points(view)

@@ -5,10 +5,11 @@ z, between 0 and 1, depends on ρλ alone. Their sum, tr Z, is the number of dim
 The method names each ρ by that number, which does not depend on the data's units.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy.sparse import issparse
 
 from scld_jax.graph.positions import Places
 from scld_jax.method import Method
@@ -16,7 +17,7 @@ from scld_jax.solver.gains import GainCurve
 from scld_jax.solver.penalty import Penalty
 from scld_jax.solver.solution import Solution, symmetric_solution
 from scld_jax.solver.spectrum import Spectrum
-from scld_jax.support.arrays import Data, Scalar, spread_order, unit_rows
+from scld_jax.support.arrays import Data, Matrix, Scalar, spread_order, unit_rows
 from scld_jax.support.backend import keep_rows, namespace
 
 
@@ -28,6 +29,8 @@ class Prior(NamedTuple):
     counting_graph: str = "neighbors"  # the graph whose modularity rates each number of clusters
     typical_count: int | None = None  # when counting, this replaces the method's
     clear_gap: float | None = None  # and so does this
+    gap_graph: str = "sharp"  # the graph whose eigengaps rate each number of clusters
+    given_graph: Matrix | None = None  # what graph="precomputed" stands for
 
 
 class Spectra(NamedTuple):
@@ -85,7 +88,9 @@ class Spectra(NamedTuple):
         """The same eigenvalues with no clusters: each top eigenvector is shuffled on its own."""
         views = [_shuffled(spectrum, width, seed) for seed, spectrum in enumerate(self.views)]
         others = {name: one.shuffled(width) for name, one in (self.by_graph or {}).items()}
-        return self._replace(views=views, by_graph=others)
+        given = self.prior.given_graph
+        prior = self.prior._replace(given_graph=None if given is None else _rewired(given))
+        return self._replace(views=views, by_graph=others, prior=prior)
 
     def _gains(self, rho: Scalar, k: int, width: int) -> list[Float[Data, "_"]]:
         """Z's top `width` eigenvalues in each view.
@@ -133,3 +138,13 @@ def _shuffled(spectrum: Spectrum, width: int | None, seed: int) -> Spectrum:
     real, draws = xp.any(vectors, axis=1), np.random.default_rng(seed).random(vectors.shape)
     order = xp.argsort(xp.where(real[:, None], draws, 2), axis=0)[xp.cumsum(real) - 1]
     return spectrum._replace(vectors=keep_rows(xp.take_along_axis(vectors, order, axis=0), real))
+
+
+def _rewired(graph: Any) -> Matrix:
+    """A graph with the same weights, between points that are drawn at random."""
+    rng, half = np.random.default_rng(0), graph / 2
+    if issparse(half):
+        half.indices, half.has_sorted_indices = rng.permutation(half.indices), False
+    else:
+        half = rng.permuted(half, axis=1)
+    return half + half.T

@@ -55,7 +55,9 @@ class SCLD(ClusterMixin, BaseEstimator):
             random numbers have fixed seeds.
         graph: "auto"; one of "blend", "paper", "dense", "sharp", "neighbors", "centred", "local",
             "windows" and "epipolar"; or a function from a `Solution` to an (n, n) affinity.
-            "paper" takes X as given, and the others scale the points to unit length.
+            "paper" takes X as given, and the others scale the points to unit length. With
+            "precomputed", X is itself a graph's weights, dense or sparse, which need not be
+            symmetric; `predict` then takes each new point's links to the fitted ones.
         max_clusters: The bound for `n_clusters="auto"`.
         path: "exact" puts every point in every graph. "landmarks" factors a random sample and
             streams the rest, so X may be a memory map. "auto" takes landmarks beyond 20,000 points,
@@ -315,7 +317,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = self.missing == "complete" or bool(self.tracks)
-        tags.input_tags.pairwise = self.kernel == "precomputed"
+        tags.input_tags.pairwise = "precomputed" in (self.kernel, self.graph)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:

@@ -88,6 +88,8 @@ def _about_rho(graph: Graph, rho: Any, top_eigenvalue: Any) -> str | None:
 
 
 def _untried_options(plan: Plan) -> list[str]:
+    if plan.graph == "precomputed":
+        return ["similarities, if X holds distances", "a sparser graph"]
     is_open = {
         "rho='auto'": plan.rho,
         "n_clusters='auto'": plan.n_clusters,

@@ -91,7 +91,7 @@ def factor_views(sample: Sample, plan: Plan, jobs: Jobs) -> Factors:
         penalty=plan.penalty,
         gain_curve=_gain_curve(plan),
         method=plan.method,
-        prior=plan.kind.prior(views),
+        prior=plan.kind.prior(views, batch),
     )
     copies = np.arange(m) if sample.tree else first_copies(batch.cleaned)
     members = Members(sample.landmarks, np.asarray(factored.rows), copies)

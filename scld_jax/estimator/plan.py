@@ -132,8 +132,9 @@ def _check_options(options: Any, X: Any) -> None:
         raise ValueError(
             "corruption='points' would move the outliers into the subspaces. Use it or outliers."
         )
-    if options.kernel == "precomputed" and X.shape[0] != X.shape[1]:
-        raise ValueError(f"With kernel='precomputed', X must be square; got {X.shape}.")
+    for name in ("kernel", "graph"):
+        if getattr(options, name) == "precomputed" and X.shape[0] != X.shape[1]:
+            raise ValueError(f"With {name}='precomputed', X must be square; got {X.shape}.")
 
 
 def _cluster_counts(options: Any, n: int, known: Known) -> tuple[int | None, int]:
@@ -161,7 +162,7 @@ def _n_landmarks(options: Any, n: int, k: int, graph: GraphKind, method: Method)
     limit = m * method.sample_slack if options.path == "auto" else m
     if options.path == "auto" and not asked and not graph.keeps_rows:
         limit = max(limit, method.exact_points)
-    return n if options.path == "exact" or n <= limit else m
+    return n if options.path == "exact" or options.graph == "precomputed" or n <= limit else m
 
 
 def _seed(options: Any) -> int:
@@ -193,6 +194,7 @@ def _require_memory(X: Any, plan: Plan) -> None:
     entries = X.nnz / n if scipy.sparse.issparse(X) and not plan.cleans else d
     sample = m * (40 * (max(entries, 1) + plan.kind.added_entries(d)) + 8000)
     graph = 45 * (m if plan.use_all_rows else len(sampled_rows(m, plan.method))) ** 2
+    graph *= plan.graph != "precomputed"
     results = n * (40 + 16 * d * plan.cleans)
     if graph > max(sample, results):
         remedy = "Use path='landmarks'." if m == n else "Lower n_landmarks."

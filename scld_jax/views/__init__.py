@@ -8,6 +8,7 @@ import importlib
 import pkgutil
 from typing import Any
 
+from scld_jax.views.affinities import Affinities
 from scld_jax.views.base import NAMED_KINDS, DataKind
 from scld_jax.views.function import ByFunction
 from scld_jax.views.images import Images
@@ -20,6 +21,8 @@ for _module in pkgutil.iter_modules(__path__):
 
 def kind_for(options: Any) -> DataKind:
     """The kind of data that an estimator's parameters ask for, where X is one matrix."""
+    if options.graph == "precomputed":
+        return Affinities(options)
     if callable(options.view):
         return ByFunction(options)
     if options.view not in (names := ["auto", *NAMED_KINDS]):

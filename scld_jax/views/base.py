@@ -166,6 +166,9 @@ class DataKind:
             "kernel='precomputed'": given.kernel == "precomputed",
             "missing='complete'": given.missing == "complete",
             "corruption": given.corruption,
+            "outliers": given.outliers is not None,
+            "landmarks": given.path == "landmarks" or given.n_landmarks != "auto",
+            "graph='precomputed'": given.graph == "precomputed",
         }
         if found := [option for option in options if in_use[option]]:
             raise ValueError(f"{subject} not go with {found[0]}; leave one of them out.")
@@ -202,7 +205,7 @@ class DataKind:
         """The views in which to cluster these rows, fitted to them."""
         raise NotImplementedError
 
-    def prior(self, views: NamedViews) -> Prior:
+    def prior(self, views: NamedViews, batch: Batch) -> Prior:
         return Prior()
 
     def weights(self, views: NamedViews, spectra: Spectra, k: int, jobs: Jobs) -> np.ndarray:

@@ -72,6 +72,7 @@ class Tables(Points):
     def check(self, n_features: int, has_positions: bool) -> None:
         self.refuse("Several views do", "graph='paper'", "tracks=True", "image_shape", "view=")
         self.refuse("Several views do", "a kernel", "missing='complete'", "corruption")
+        self.refuse("Several views do", "graph='precomputed'")
 
     @property
     def spans(self) -> list[slice]:

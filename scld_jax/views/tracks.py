@@ -114,7 +114,7 @@ class Tracks(DataKind):
         windows += [dataclasses.replace(one, products=True) for one in windows if not one.filler]
         return [("points", Whole()), *(("windows", window) for window in windows)]
 
-    def prior(self, views: NamedViews) -> Prior:
+    def prior(self, views: NamedViews, batch: Batch) -> Prior:
         """Modularity splits tracks by their lifetimes, so every eigengap counts against that."""
         if len(views) == 1:
             return Prior()
