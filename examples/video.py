@@ -4,6 +4,7 @@ It writes clip_motions.mp4, with each tracked point in its motion's colour, and 
 """
 
 import argparse
+import functools
 from pathlib import Path
 
 import cv2
@@ -24,9 +25,10 @@ def read_frames(path, start, count):
     return frames, video.get(cv2.CAP_PROP_FPS) or 25
 
 
-def track(frames, most=600):
+def track(frames, most=400):
     """Follow corners by Lucas and Kanade's method: (tracks, frames, 2), with NaN where unseen."""
     greys = [cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY) for frame in frames]
+    follow = functools.partial(cv2.calcOpticalFlowPyrLK, winSize=(13, 13))
     tracks = np.empty((0, len(greys), 2), np.float32)
     for t, (now, then) in enumerate(zip(greys, greys[1:], strict=False)):
         here = tracks[np.isfinite(tracks[:, t, 0]), t]
@@ -39,10 +41,11 @@ def track(frames, most=600):
                 tracks = np.concatenate([tracks, np.full((1, len(greys), 2), np.nan, np.float32)])
                 tracks[-1, t] = corner
         if len(live := np.flatnonzero(np.isfinite(tracks[:, t, 0]))):
-            ahead, found, _ = cv2.calcOpticalFlowPyrLK(now, then, tracks[live, t], None)
-            back, _, _ = cv2.calcOpticalFlowPyrLK(then, now, ahead, None)
+            ahead, found, _ = follow(now, then, tracks[live, t], None)
+            back, _, _ = follow(then, now, ahead, None)
             # A point is lost if tracking it backwards does not return it to where it was.
             kept = (found.ravel() == 1) & (np.linalg.norm(back - tracks[live, t], axis=1) < 0.5)
+            kept &= np.all((ahead >= 0) & (ahead < now.shape[::-1]), axis=1)
             tracks[live[kept], t + 1] = ahead[kept]
     return tracks[np.isfinite(tracks[:, :, 0]).sum(axis=1) >= min(len(greys), 5)]
 

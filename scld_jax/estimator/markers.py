@@ -68,11 +68,16 @@ def markers(model: Any, X: Any, count: int = 10) -> Shaped[np.ndarray, "k count"
     """
     checks.counts(count=count)
     features = features_of(model, X)
-    if model.kernel == "precomputed":
-        raise ValueError("A precomputed kernel has no features, so its clusters have no markers.")
+    if is_pairwise(model):
+        raise ValueError("A precomputed kernel or graph has no features, and so no markers.")
     if model.n_clusters_ < 2:
         raise ValueError("Markers set a cluster apart from the others; fit two clusters or more.")
     return features.names[effects_of(model, features).ranking(count)]
+
+
+def is_pairwise(model: Any) -> bool:
+    """Whether X's columns are the points themselves."""
+    return "precomputed" in (model.kernel, model.graph)
 
 
 def features_of(model: Any, X: Any, visible: Any = None) -> Features:

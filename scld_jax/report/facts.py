@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from scld_jax.estimator.markers import effects_of
+from scld_jax.estimator.markers import effects_of, is_pairwise
 from scld_jax.report.subject import Subject
 
 _HIGHER, _LOWER = 8, 3  # the most features that are listed for a cluster, each way
@@ -37,7 +37,7 @@ class Segment(NamedTuple):
 def markers_of(subject: Subject) -> list[list[Marker]]:
     """For each cluster, its best markers and then the features that are lowest in it."""
     model = subject.model
-    if model.kernel == "precomputed" or model.n_clusters_ < 2:
+    if is_pairwise(model) or model.n_clusters_ < 2:
         return [[] for _ in range(model.n_clusters_)]
     effects, found, d = effects_of(model, subject.features), [], len(subject.features.names)
     # Adjacent bands say the same, so a spectrum gets one marker for each of its stretches.

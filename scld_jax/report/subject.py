@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Float, Int
 
-from scld_jax.estimator.markers import Features, features_of, sample_by_cluster
+from scld_jax.estimator.markers import Features, features_of, is_pairwise, sample_by_cluster
 from scld_jax.files.dates import as_dates, dated_positions
 from scld_jax.files.points import Points
 from scld_jax.support import checks
@@ -98,7 +98,7 @@ def _spectral_axis(subject: Subject) -> Axis | None:
         table.shape[1],
         subject.image_shape or model.tracks or scipy.sparse.issparse(table),
     )
-    if others or is_other or model.kernel == "precomputed" or d < _FEWEST_BANDS:
+    if others or is_other or is_pairwise(model) or d < _FEWEST_BANDS:
         return None
     parts = [re.fullmatch(_BAND, str(name)) for name in subject.features.names]
     if not all(parts):

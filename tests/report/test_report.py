@@ -239,6 +239,7 @@ def test_clusters_with_no_links_still_have_a_nearest():
     [
         ({"n_clusters": 1}, lambda X: pandas.DataFrame(X, [TRUTH, DAYS])),
         ({"kernel": "precomputed"}, lambda X: X @ X.T),
+        ({"graph": "precomputed"}, lambda X: scipy.sparse.csr_array(np.corrcoef(X).clip(0))),
         ({}, lambda X: [X[:, :20], scipy.sparse.csr_array(X[:, 20:])]),
     ],
 )
