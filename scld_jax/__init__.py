@@ -17,6 +17,7 @@ from scld_jax.images.scattering import scattering
 from scld_jax.method import Method
 from scld_jax.metrics import clustering_error
 from scld_jax.pipeline import Clustering, cluster, sweep
+from scld_jax.reporting import report
 from scld_jax.solver.alm import w_step, y_step, z_step
 from scld_jax.solver.exact import solve_exact
 from scld_jax.solver.objective import logdet, objective
@@ -59,6 +60,7 @@ __all__ = [
     "plot",
     "prox",
     "read",
+    "report",
     "scattering",
     "select",
     "sharded_map",

@@ -12,6 +12,7 @@ _COMMANDS = {"cluster": cluster.run, "inspect": inspection.run, "demo": demo.run
 
 def main(argv: list[str] | None = None) -> None:
     arguments = parser().parse_args(argv)
+    arguments.argv = sys.argv[1:] if argv is None else argv  # the report quotes the command
     # Escape characters that the terminal cannot encode, instead of failing.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -116,6 +116,7 @@ def parser() -> argparse.ArgumentParser:
     add = command.add_argument_group("output").add_argument
     add("-o", "--out", type=Path, metavar="CSV", help="default: NAME_clusters.csv; - prints it")
     add("--plot", type=Path, nargs="?", const=True, metavar="IMAGE", help="draw the result")
+    add("--report", type=Path, nargs="?", const=True, metavar="HTML", help="explain the clusters")
     add("--label-map", type=Path, metavar="NPY", help="for a cube: save the labels as an array")
     add("--confidence", action="store_true", help="add each label's confidence to the CSV")
     add("--cleaned", type=Path, metavar="FILE", help="write the cleaned points, as .npy or CSV")

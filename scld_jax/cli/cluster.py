@@ -92,7 +92,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if points.truth is not None:
         say(_score_message(points.truth, clusters, model))
     if targets:
-        for path in outputs.write(targets, points, model):
+        for path in outputs.write(targets, points, model, _with_flags):
             say(f"Wrote {path}")
 
 

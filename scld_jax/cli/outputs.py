@@ -128,7 +128,7 @@ def write(
         _draw(targets.plot, points, model, targets.column_major)
         yield targets.plot
     if targets.report:
-        from scld_jax.report.page import Run, write_page
+        from scld_jax.reporting.page import Run, write_page
 
         given = targets.arguments
         words, files = getattr(given, "argv", sys.argv[1:]), (given.file, *given.views)

@@ -21,6 +21,7 @@ from scld_jax.estimator import fit, storage
 from scld_jax.estimator.cleaning import clean_rows
 from scld_jax.estimator.fit import Fit
 from scld_jax.estimator.inputs import checked_weights, read_input
+from scld_jax.estimator.markers import markers
 from scld_jax.estimator.members import MemberLabels
 from scld_jax.estimator.model import Model
 from scld_jax.estimator.plan import Plan, make_plan
@@ -253,6 +254,18 @@ class SCLD(ClusterMixin, BaseEstimator):
         is_known, clusters = np.isin(rows, self._known), numbered(self.labels_, self.names_)[rows]
         graph, count = self._graph[places][:, places], min(count, int(np.sum(~is_known)))
         return rows[suggest_rows(graph, 1 - self.confidence_[rows], clusters, is_known, count)]
+
+    def markers(self, X: Any, count: int = 10) -> Shaped[np.ndarray, "k count"]:
+        """The features that set each cluster apart from the other points.
+
+        Args:
+            X: The points that were fitted.
+            count: How many features for each cluster.
+
+        Returns:
+            The features' names if X has any, and otherwise their columns; the most telling first.
+        """
+        return markers(self, X, count)
 
     def residuals(self, X: Any, *, visible: Any = None) -> Float[np.ndarray, "n"]:
         """How far new points lie from the subspaces.

@@ -71,7 +71,8 @@ class Model(NamedTuple):
         if len(overflowed := np.flatnonzero(~np.isfinite(found.residuals))):
             take_finite(X, overflowed[:1])
             raise ValueError(
-                f"Row {overflowed[0]} of X is too large beside the rest; drop or rescale it."
+                f"Row {overflowed[0]} of X (counting from 0) is too large beside the rest; drop or "
+                "rescale it."
             )
         return found
 

@@ -67,7 +67,7 @@ def test_missing_values_are_located_or_completed():
     holed = X.copy()
     holed[4, 2] = np.nan
     write_table(holed)
-    with pytest.raises(SystemExit, match=r"row 5 \(line 6\), column f2.*--missing complete"):
+    with pytest.raises(SystemExit, match=r"line 6, column f2.*--missing complete"):
         cluster("points.csv -k 3")
     cluster("points.csv -k 3 --missing complete --cleaned filled.csv")
     assert_allclose(pandas.read_csv("filled.csv", index_col=0), X, atol=0.01)

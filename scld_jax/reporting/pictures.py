@@ -17,7 +17,7 @@ from scld_jax.files.images import read_thumbnail
 from scld_jax.plot.fonts import legible
 from scld_jax.plot.graphs import draw_embedding
 from scld_jax.plot.style import colours_of
-from scld_jax.report.subject import Axis, Subject
+from scld_jax.reporting.subject import Axis, Subject
 from scld_jax.support.arrays import dense
 from scld_jax.support.rows import take
 

@@ -27,7 +27,7 @@ def report(
         The file's path.
     """
     # Matplotlib and scikit-learn take a second to import, so they load on first use.
-    from scld_jax.report.page import Run, write_page
+    from scld_jax.reporting.page import Run, write_page
 
     points = X if isinstance(X, Points) else Points(X)
     write_page(Path(path), model, points, Run(), positions=positions, visible=visible)

@@ -25,8 +25,8 @@ from PIL import Image
 import scld_jax as scld
 from scld_jax.cli import cluster, outputs
 from scld_jax.cli.arguments import parser
-from scld_jax.report import report
-from scld_jax.report.links import links_of
+from scld_jax.reporting import report
+from scld_jax.reporting.links import links_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
 RNG = np.random.default_rng(0)

@@ -14,10 +14,10 @@ from scld_jax import __version__
 from scld_jax.files.atomic import replacing
 from scld_jax.files.points import Points, WarningNote
 from scld_jax.plot.style import colours_of, name_of_rest
-from scld_jax.report import facts
-from scld_jax.report.links import Links, links_of
-from scld_jax.report.pictures import pictures_of, thumbnail
-from scld_jax.report.subject import Subject, subject_of
+from scld_jax.reporting import facts
+from scld_jax.reporting.links import Links, links_of
+from scld_jax.reporting.pictures import pictures_of, thumbnail
+from scld_jax.reporting.subject import Subject, subject_of
 from scld_jax.support.jobs import running_jobs
 from scld_jax.support.names import named
 

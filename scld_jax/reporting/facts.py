@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from scld_jax.estimator.markers import effects_of, is_pairwise
-from scld_jax.report.subject import Subject
+from scld_jax.reporting.subject import Subject
 
 _HIGHER, _LOWER = 8, 3  # the most features that are listed for a cluster, each way
 _STRETCHES = 30  # of a spectrum
