@@ -2,12 +2,19 @@
 
 import io
 import sys
+import warnings
 
-from scld_jax.cli import cluster, demo, inspection
+from scld_jax.cli import cluster, demo, inspection, predict, revise
 from scld_jax.cli.arguments import parser
 from scld_jax.support import memory
 
-_COMMANDS = {"cluster": cluster.run, "inspect": inspection.run, "demo": demo.run}
+_COMMANDS = {
+    "cluster": cluster.run,
+    "predict": predict.run,
+    "revise": revise.run,
+    "inspect": inspection.run,
+    "demo": demo.run,
+}
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -17,7 +24,10 @@ def main(argv: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _COMMANDS[arguments.command](arguments)
+        with warnings.catch_warnings():
+            # The commands match a model's columns by name themselves, and then pass an array.
+            warnings.filterwarnings("ignore", "X does not have valid feature names")
+            _COMMANDS[arguments.command](arguments)
     # Python's own MemoryError has no message.
     except MemoryError as error:
         free = f"{memory.available() / 1e9:,.1f} GB"

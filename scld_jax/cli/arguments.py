@@ -11,7 +11,10 @@ from scld_jax.ensemble import graphs
 from scld_jax.solver import kernels
 from scld_jax.support import checks
 
+STDOUT = Path("-")
 _LARGEST_COUNT = 2**63 - 1
+# What each command adds to the input's name, for its CSV file.
+ENDINGS = {"cluster": "_clusters.csv", "predict": "_predicted.csv", "revise": "_revised.csv"}
 
 
 def _auto_or(kind: Callable[[str], Any], noun: str) -> Callable[[str], Any]:
@@ -69,11 +72,22 @@ def _seed(text: str) -> int:
     return int(text)
 
 
-def _add_reading_flags(command: argparse.ArgumentParser) -> None:
+def _add_reading_flags(command: argparse.ArgumentParser, has_model: bool = False) -> None:
+    """With a saved model, leave out the flags that inform a fit."""
     command.add_argument(
         "file", type=Path, help="a table, a file of arrays, a cube, or a folder of images"
     )
-    add = command.add_argument_group("reading (columns by name, or by number from 1)").add_argument
+    title = (
+        "only where it differs from the fit"
+        if has_model
+        else "columns by name, or by number from 1"
+    )
+    group = command.add_argument_group(f"reading ({title})")
+
+    def add(flag: str, **options: Any) -> None:
+        if not (has_model and flag in ("--known", "--positions", "--tracks")):
+            group.add_argument(flag, **options)
+
     add("--labels", metavar="NAME", help="the column, variable or file of true labels, to score")
     add("--known", metavar="NAME", help="the column, variable or file of a few labels, to use")
     add("--id", metavar="NAME", help="the column or variable that names the points")
@@ -99,6 +113,48 @@ def _add_reading_flags(command: argparse.ArgumentParser) -> None:
     add("--image-size", type=_image_size, metavar="WxH", help="scale the images to this")
 
 
+def _add_output_flags(command: argparse.ArgumentParser, name: str) -> Callable[..., Any]:
+    """Add the output flags of the command called `name`; return the function that adds more."""
+    add = command.add_argument_group("output").add_argument
+    add("-o", "--out", type=Path, metavar="CSV", help=f"default: NAME{ENDINGS[name]}; - prints it")
+    add("--label-map", type=Path, metavar="NPY", help="for a cube: save the labels as an array")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add("--no-cache", action="store_true", help="keep no compiled programs in the cache folder")
+    command.set_defaults(
+        plot=None, report=None, cleaned=None, save=None, confidence=name == "predict"
+    )
+    if name != "predict":
+        optional: dict[str, Any] = {"type": Path, "nargs": "?", "const": True}
+        add("--plot", **optional, metavar="IMAGE", help="draw the result")
+        add("--report", **optional, metavar="HTML", help="explain the clusters")
+        add("--confidence", action="store_true", help="add each label's confidence to the CSV")
+    return add
+
+
+def _add_model_command(commands: Any, name: str, description: str) -> argparse.ArgumentParser:
+    """Add a command that takes a saved model and files of points."""
+    command = commands.add_parser(
+        name, help=description, description=description, allow_abbrev=False
+    )
+    command.add_argument("model", type=Path, help="a file from --save, or from SCLD.save")
+    _add_reading_flags(command, has_model=True)
+    command.add_argument("views", nargs="*", type=Path, help="more files about the same points")
+    return command
+
+
+def _add_revise(commands: Any) -> None:
+    description = "correct a saved model's clusters, given the file that it was fitted to"
+    command = _add_model_command(commands, "revise", description)
+    add = command.add_argument_group("changes (each can be repeated)").add_argument
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+    add("--merge", action="append", nargs="+", default=[], metavar="CLUSTER", help="make these one")
+    add("--split", **several, metavar="CLUSTER", help="cut each of these in two")
+    add("--move", **several, metavar="ID=CLUSTER", help="or a CSV file of ids and labels")
+    add("--name", **several, metavar="CLUSTER=NAME")
+    add = _add_output_flags(command, "revise")
+    add("--save", type=Path, metavar="MODEL", help="default: the model's name, with _revised")
+
+
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="scld", description="Subspace clustering.")
     top.add_argument("--version", action="version", version=f"scld {__version__}")
@@ -113,14 +169,9 @@ def parser() -> argparse.ArgumentParser:
     add = command.add_argument
     add("-k", "--n-clusters", type=count, default="auto", metavar="N", help="default: auto")
 
-    add = command.add_argument_group("output").add_argument
-    add("-o", "--out", type=Path, metavar="CSV", help="default: NAME_clusters.csv; - prints it")
-    add("--plot", type=Path, nargs="?", const=True, metavar="IMAGE", help="draw the result")
-    add("--report", type=Path, nargs="?", const=True, metavar="HTML", help="explain the clusters")
-    add("--label-map", type=Path, metavar="NPY", help="for a cube: save the labels as an array")
-    add("--confidence", action="store_true", help="add each label's confidence to the CSV")
+    add = _add_output_flags(command, "cluster")
+    add("--save", type=Path, metavar="MODEL", help="keep the model, for predict and revise")
     add("--cleaned", type=Path, metavar="FILE", help="write the cleaned points, as .npy or CSV")
-    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
     add = command.add_argument_group("method (as in scld_jax.SCLD)").add_argument
     add("--rho", type=_auto_or(float, "number"), default="auto", help="default: auto")
@@ -151,7 +202,6 @@ def parser() -> argparse.ArgumentParser:
     add("--path", choices=("auto", "exact", "landmarks"), default="auto")
     add("--n-landmarks", type=count, default="auto", metavar="N")
     add("--seed", type=_seed, default=0, help="default: 0")
-    add("--no-cache", action="store_true", help="keep no compiled programs in the cache folder")
 
     _add_reading_flags(command)
     command.add_argument("views", nargs="*", type=Path, help="more files about the same points")
@@ -162,6 +212,10 @@ def parser() -> argparse.ArgumentParser:
     add("--coordinator", metavar="HOST:PORT", help="or name the processes, with the next two")
     add("--num-processes", type=int, metavar="N")
     add("--process-id", type=int, metavar="I", help="from 0; process 0 writes the output")
+
+    description = "label the points in a file with a saved model"
+    _add_output_flags(_add_model_command(commands, "predict", description), "predict")
+    _add_revise(commands)
 
     description = "show how a file would be read, without a fit"
     _add_reading_flags(

@@ -14,7 +14,9 @@ _CORNER = 5  # the rows and columns of the points that are printed
 
 
 def hints_of(arguments: argparse.Namespace) -> Hints:
-    hints = Hints(**{name: getattr(arguments, name) for name in Hints._fields})
+    hints = Hints(
+        **{name: value for name, value in vars(arguments).items() if name in Hints._fields}
+    )
     if len(hints.positions) == 1:  # accept "x,y" as well as "x y"
         return hints._replace(positions=hints.positions[0].split(","))
     return hints

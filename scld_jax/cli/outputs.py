@@ -1,25 +1,27 @@
-"""The files that `scld cluster` writes."""
+"""The files that the commands write."""
 
 import argparse
 import itertools
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import scld_jax as scld
+from scld_jax.cli.arguments import ENDINGS, STDOUT
+from scld_jax.cli.inputs import Inputs, remember
+from scld_jax.cli.messages import with_flags
 from scld_jax.cli.sheets import draw_sheets
 from scld_jax.files.atomic import replacing
 from scld_jax.files.dates import dated_positions
 from scld_jax.files.points import Points
 from scld_jax.files.writing import print_csv, write_csv
 from scld_jax.support.arrays import dense
-from scld_jax.support.names import numbered
+from scld_jax.support.names import named, numbered
 
-STDOUT = Path("-")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
 
@@ -31,9 +33,11 @@ class Targets(NamedTuple):
     cleaned: Path | None
     label_map: Path | None
     report: Path | None
+    save: Path | None
     confidence: bool
     column_major: bool  # MATLAB holds an image column by column
     arguments: argparse.Namespace  # a report says how to repeat the run
+    inputs: Inputs  # a saved model says how they were read
 
 
 def require_picture(flag: str, path: Path) -> None:
@@ -41,15 +45,15 @@ def require_picture(flag: str, path: Path) -> None:
         raise ValueError(f"{flag} needs a name that ends in one of {', '.join(_PICTURES)}.")
 
 
-def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> Targets:
+def plan(arguments: argparse.Namespace, points: Points, inputs: Inputs) -> Targets:
     """Return the checked output paths. Call it before the fit, so that a mistake costs no time."""
-    default = Path(f"{arguments.file.absolute().stem}_clusters.csv")
+    default = Path(f"{arguments.file.absolute().stem}{ENDINGS[arguments.command]}")
     out, plot = arguments.out or default, arguments.plot
     if plot is True:
         plot = (default if out == STDOUT else out).with_suffix(".png")
     if plot:
         require_picture("--plot", plot)
-    report = getattr(arguments, "report", None)
+    report = arguments.report
     if report is True:
         report = (default if out == STDOUT else out).with_suffix(".html")
     if report and report.suffix.lower() not in (".html", ".htm"):
@@ -59,8 +63,7 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
     if out.suffix.lower() in (".npy", ".npz", ".mat", ".xlsx"):
         array = " For an array, use --label-map." * bool(points.image_shape)
         raise ValueError(f"--out writes CSV, which {out} would hide; end its name in .csv.{array}")
-    cleans = arguments.missing == "complete" or arguments.corruption
-    if arguments.cleaned and not cleans:
+    if arguments.cleaned and not (arguments.missing == "complete" or arguments.corruption):
         raise ValueError("--cleaned needs --missing complete or --corruption.")
     matlab = arguments.file.suffix.lower() == ".mat"
     targets = Targets(
@@ -69,9 +72,11 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
         arguments.cleaned,
         arguments.label_map,
         report,
+        arguments.save,
         arguments.confidence,
         matlab,
         arguments,
+        inputs,
     )
     paths = {
         f"--{name.replace('_', '-')}": path
@@ -80,7 +85,7 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
     }
     for flag, path in paths.items():
         real = path.resolve()  # absent/../a.csv does not exist, but writing it would replace a.csv
-        if real.exists() and any(other.exists() and real.samefile(other) for other in inputs):
+        if real.exists() and any(other.exists() and real.samefile(other) for other in inputs.files):
             raise ValueError(f"{path} is an input; give {flag} another name.")
         folder = next(parent for parent in real.parents if parent.exists())
         if (real.exists() and not real.is_file()) or not (
@@ -93,36 +98,25 @@ def plan(arguments: argparse.Namespace, points: Points, inputs: list[Path]) -> T
     return targets
 
 
-def write(
-    targets: Targets, points: Points, model: Any, reworded: Callable[[str], str] = str
-) -> Iterator[Path]:
-    """Write the outputs, and yield each path once its file is complete.
-
-    `reworded` puts the command's flags for the estimator's parameters in a warning.
-    """
+def write(targets: Targets, points: Points, model: Any) -> Iterator[Path]:
+    """Write the outputs for the fitted points, and yield each path once its file is complete."""
     ids = range(len(model.labels_)) if points.ids is None else points.ids
-    id_name = "row" if points.ids is None else points.id_name
-    columns = {"label": model.labels_.tolist(), "residual": map("{:.6g}".format, model.residuals_)}
-    if targets.confidence:
-        columns["confidence"] = map("{:.3f}".format, model.confidence_)
-    header = ["id" if id_name in columns else id_name, *columns]
-    rows = zip(ids, *columns.values(), strict=True)
-    if targets.out == STDOUT:
-        print_csv(sys.stdout, header, rows)
-    else:
-        write_csv(targets.out, header, rows)
-        yield targets.out
+    confidence = model.confidence_ if targets.confidence else None
+    yield from write_labels(
+        targets, points, label_lines(ids, model.labels_, model.residuals_, confidence)
+    )
+    if targets.save:
+        from scld_jax.estimator.archive import save
+
+        remember(model, targets.inputs)
+        save(model, targets.save)
+        yield targets.save
     if targets.cleaned:
         _write_cleaned(targets.cleaned, points, model.cleaned_)
         yield targets.cleaned
-    if targets.label_map and points.image_shape:
-        labels = np.full(points.image_shape, -1, np.int32)
-        # Labels that are not integers are saved as indices into `names_`.
-        are_integers = model.labels_.dtype.kind == "i"
-        labels[tuple(points.positions.T)] = (
-            model.labels_ if are_integers else numbered(model.labels_, model.names_)
-        )
-        _write_array(targets.label_map, labels)
+    if targets.label_map:
+        clusters = numbered(model.labels_, model.names_)
+        write_label_map(targets.label_map, points, clusters, model.names_)
         yield targets.label_map
     if targets.plot:
         _draw(targets.plot, points, model, targets.column_major)
@@ -131,10 +125,45 @@ def write(
         from scld_jax.reporting.page import Run, write_page
 
         given = targets.arguments
-        words, files = getattr(given, "argv", sys.argv[1:]), (given.file, *given.views)
-        run = Run(words, files, getattr(given, "save", None), targets.column_major, reworded)
+        files = given.file, *given.views
+        run = Run(given.argv, files, targets.save, targets.column_major, with_flags)
         write_page(targets.report, model, points, run)
         yield targets.report
+
+
+def label_lines(
+    ids: Iterable[Any], labels: np.ndarray, residuals: np.ndarray, confidence: np.ndarray | None
+) -> Iterator[tuple[Any, ...]]:
+    """Return the CSV file's cells for some points. A confidence of NaN gives an empty cell."""
+    columns = [ids, labels.tolist(), map("{:.6g}".format, residuals)]
+    if confidence is not None:
+        columns.append(f"{value:.3f}" if value == value else "" for value in confidence)
+    return zip(*columns, strict=True)
+
+
+def write_labels(
+    targets: Targets, points: Points, lines: Iterable[tuple[Any, ...]]
+) -> Iterator[Path]:
+    """Write or print the CSV file as its lines come, and yield its path if it has one."""
+    columns = ["label", "residual", *["confidence"] * targets.confidence]
+    id_name = "row" if points.ids is None else points.id_name
+    header = ["id" if id_name in columns else id_name, *columns]
+    if targets.out == STDOUT:
+        print_csv(sys.stdout, header, lines)
+    else:
+        write_csv(targets.out, header, lines)
+        yield targets.out
+
+
+def write_label_map(
+    path: Path, points: Points, clusters: np.ndarray, names: np.ndarray | None
+) -> None:
+    """Save a cube's labels as a map. Those that are not integers are indices into `names`."""
+    assert points.image_shape
+    labels = np.full(points.image_shape, -1, np.int32)
+    are_integers = names is not None and names.dtype.kind == "i"
+    labels[tuple(points.positions.T)] = named(clusters, names) if are_integers else clusters
+    _write_array(path, labels)
 
 
 def _write_array(path: Path, array: np.ndarray) -> None:

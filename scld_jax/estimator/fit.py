@@ -9,7 +9,9 @@ from jaxtyping import Float, Int
 
 from scld_jax.ensemble.count import Count, count_clusters
 from scld_jax.estimator import diagnostics
+from scld_jax.estimator.classifier import best_cluster
 from scld_jax.estimator.cleaning import final_cleaned, share_of_evidence
+from scld_jax.estimator.confidence import ConfidenceScale
 from scld_jax.estimator.factors import Factors, factor_views, weigh_views, with_positions
 from scld_jax.estimator.members import MemberLabels, search_members, search_more_points
 from scld_jax.estimator.model import Model
@@ -17,17 +19,20 @@ from scld_jax.estimator.outliers import screen_sample
 from scld_jax.estimator.plan import Plan
 from scld_jax.estimator.sample import Sample, draw_sample
 from scld_jax.estimator.screen import Screen
-from scld_jax.estimator.training import Trained, train_classifier
+from scld_jax.estimator.training import Trained, train_classifier, unfitted_classifier
 from scld_jax.support import sharding
 from scld_jax.support.jobs import Jobs
 from scld_jax.support.labels import in_rows, renumber_by_points
 from scld_jax.views.base import Labelled
+
+_MOST_MARGINS = 4096  # that are computed only for their quantiles
 
 
 class RowResults(NamedTuple):
     """What a fit says of each row of X."""
 
     labels: Int[np.ndarray, "n"]
+    margins: Float[np.ndarray, "n"]
     residuals: Float[np.ndarray, "n"]
     confidence: Float[np.ndarray, "n"]
     outlier_scores: Float[np.ndarray, "n"] | None
@@ -57,6 +62,7 @@ def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     trained = train_classifier(sample, factors, last, count.value, plan, jobs)
     model = fit_model(sample, factors, trained, screen, plan, jobs)
     rows = label_rows(sample, factors, trained, model, plan, jobs)
+    model = with_confidence_scale(model, factors, trained, rows, count.value, jobs)
     warned = collect_warnings(sample, count, trained.members, rows, plan)
     weights = view_weights(names, factors)
     return Fit(rows, model, count, weights, sample.landmarks, first, last, warned)
@@ -136,6 +142,7 @@ def label_rows(
     evidence = np.where(known >= 0, 1, share_of_evidence(X, model.subspaces, labels, plan, jobs))
     return RowResults(
         labels=kept,
+        margins=margins,
         residuals=residuals,
         confidence=confidence * evidence,
         outlier_scores=sample.outlier_scores,
@@ -150,16 +157,25 @@ def _confidence(
 ) -> Float[np.ndarray, "n"]:
     """The members' own confidence, if every point was a member.
 
-    Otherwise a point has only its margin. It gets the confidence that has the same rank among the
-    members as its margin has among all points, so that the scale is the same either way.
+    Otherwise a point has only its margin, which is put on the members' scale.
     """
     is_labelled, own = labels >= 0, in_rows(found.confidence, members, len(labels))
     if len(members) == is_labelled.sum():
         return np.where(is_labelled, own, 0)
-    margins = np.nan_to_num(np.where(is_labelled, margins, 0))
-    levels = np.quantile(margins[is_labelled], np.linspace(0, 1, len(members)))
-    by_rank = np.interp(margins, levels, np.sort(found.confidence))
-    return np.where(known >= 0, own, is_labelled * by_rank)
+    scale = ConfidenceScale.fit(margins[is_labelled], found.confidence)
+    return np.where(known >= 0, own, is_labelled * scale(margins))
+
+
+def with_confidence_scale(
+    model: Model, factors: Factors, trained: Trained, rows: RowResults, k: int, jobs: Jobs
+) -> Model:
+    """The model, with the scale that turns a new row's margin into a confidence."""
+    margins: Any = rows.margins[rows.labels >= 0]
+    if trained.final:  # the classifier did not label the rows, so it has given no margins yet
+        step = -(-len(factors.members.points) // _MOST_MARGINS)
+        some = [own[::step] for own in unfitted_classifier(factors, k, jobs)[1]]
+        margins = best_cluster(model.classifier.densities(some))[1]
+    return model._replace(confidence_scale=ConfidenceScale.fit(margins, trained.members.confidence))
 
 
 def view_weights(names: list[str | int], factors: Factors) -> dict[str | int, float]:

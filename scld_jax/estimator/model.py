@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.estimator.classifier import Classifier, ViewDensities, best_cluster
 from scld_jax.estimator.cleaning import Cleaner
+from scld_jax.estimator.confidence import ConfidenceScale
 from scld_jax.estimator.sample import Rows
 from scld_jax.estimator.screen import Screen
 from scld_jax.subspaces import Subspaces, log_likelihoods, residuals, residuals_of_whole_rows
@@ -30,6 +31,7 @@ class Model(NamedTuple):
     classifier: Classifier  # it gives the labels
     subspaces: Subspaces  # they describe the clusters in X's own units, and decide no label
     screen: Screen | None  # it finds the outliers, if that was asked for
+    confidence_scale: ConfidenceScale | None = None  # models from before version 0.4 have none
 
     def assign(
         self,
@@ -82,10 +84,16 @@ class Model(NamedTuple):
         return self.screen.scores(Rows(X, cleaned, self.coordinates), jobs)
 
     def predict(self, X: Any, cleaned: np.ndarray | None, jobs: Jobs, shard: bool) -> np.ndarray:
-        labels = np.asarray(self.assign(X, cleaned, jobs, shard=shard).labels)
-        if not self.screen:
-            return labels
-        return np.where(self.outlier_scores(X, cleaned, jobs) > self.screen.limit, -1, labels)
+        return self.screened(X, cleaned, jobs, shard)[0]
+
+    def screened(
+        self, X: Any, cleaned: np.ndarray | None, jobs: Jobs, shard: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The labels, margins and residuals of `assign`, with the label −1 for the outliers."""
+        labels, margins, residuals = map(np.asarray, self.assign(X, cleaned, jobs, shard=shard))
+        if self.screen:
+            labels = np.where(self.outlier_scores(X, cleaned, jobs) > self.screen.limit, -1, labels)
+        return labels, margins, residuals
 
     def mean_log_likelihood(
         self, X: Any, cleaned: np.ndarray | None, weights: np.ndarray, jobs: Jobs

@@ -1,4 +1,7 @@
-"""The stored form of a fitted `SCLD`: plain dictionaries, so a pickle names no internal class."""
+"""The stored form of a fitted `SCLD`: plain dictionaries, which name no internal class.
+
+A pickle holds them, and so does the file that `archive.py` writes.
+"""
 
 import functools
 from typing import Any
@@ -8,6 +11,7 @@ import numpy as np
 from scld_jax import penalties
 from scld_jax.estimator.classifier import Classifier, ViewDensities
 from scld_jax.estimator.cleaning import Cleaner
+from scld_jax.estimator.confidence import ConfidenceScale
 from scld_jax.estimator.model import Model
 from scld_jax.estimator.screen import ByDensity, Screen
 from scld_jax.method import Method
@@ -25,17 +29,20 @@ def as_state(model: Model) -> dict[str, Any]:
         "_features": model.coordinates._asdict(),
         "_subspaces": model.subspaces._asdict(),
         "_screen": _screen_state(model.screen) if model.screen else None,
+        "_confidence_scale": model.confidence_scale._asdict() if model.confidence_scale else None,
     }
 
 
 def as_model(state: dict[str, Any]) -> Model:
     """The inverse of `as_state`."""
+    scale = state.get("_confidence_scale")
     return Model(
         cleaner=Cleaner(**state["_cleaner"]) if state["_cleaner"] else None,
         coordinates=Coordinates(**state["_features"]),
         classifier=_as_classifier(state),
         subspaces=Subspaces(**state["_subspaces"]),
         screen=_as_screen(*state["_screen"]) if state["_screen"] else None,
+        confidence_scale=ConfidenceScale(**scale) if scale else None,
     )
 
 

@@ -30,6 +30,7 @@ class Arrays(NamedTuple):
     labels: str | None = None  # the variable that holds the labels
     ids: str | None = None  # the variable that holds the ids
     opaque: np.ndarray | None = None  # a scene's pixels that are not transparent
+    first_index: int | None = None  # the number that a LIBSVM file gives its first feature
 
 
 def read_numpy(path: Path, notes: list[str]) -> Arrays:
@@ -135,5 +136,7 @@ def read_libsvm(path: Path, notes: list[str]) -> Arrays:
     from sklearn.datasets import load_svmlight_file
 
     with readable(path, "LIBSVM file"), as_plain_text(path) as plain, plain.open("rb") as file:
-        X, labels = load_svmlight_file(file)
-    return Arrays({"X": X, "labels": labels}, "X", "rows")
+        X, labels = load_svmlight_file(file, zero_based=True)
+    first = int(X.nnz > 0 and X.indices.min() > 0)
+    X = type(X)((X.data, X.indices - first, X.indptr), (X.shape[0], X.shape[1] - first))
+    return Arrays({"X": X, "labels": labels}, "X", "rows", first_index=first)

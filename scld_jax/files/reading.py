@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -132,8 +132,16 @@ def read(
     return found
 
 
-def read_points(path: Path, hints: Hints) -> Points:
-    """Read a file or folder as `read` does, but leave the warnings in the result's notes."""
+def read_points(
+    path: Path,
+    hints: Hints,
+    adapt: Callable[[Any, Hints, list[str]], tuple[Any, Hints]] | None = None,
+) -> Points:
+    """Read a file or folder as `read` does, but leave the warnings in the result's notes.
+
+    `adapt` gets the file's content, the hints and the notes, before any column has a role. It
+    returns the content and the hints to go on with.
+    """
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name.")
     path = _main_file(path)
@@ -141,10 +149,14 @@ def read_points(path: Path, hints: Hints) -> Points:
     from_files: dict[str, Any] = {}
     for flag, field in (("labels", "truth"), ("known", "known")):
         if (name := getattr(hints, flag)) and os.path.isfile(name):
-            from_files[field] = _read_label_file(Path(name), notes)
+            from_files[field] = read_label_file(Path(name), notes)
             unset: Any = {flag: "path" if flag == "labels" and path.is_dir() else None}
             hints = hints._replace(**unset)
     content, hints = _load(path, hints, notes)
+    if isinstance(content, Arrays):
+        content = array_formats.with_side_files(content, path)
+    if adapt:
+        content, hints = adapt(content, hints, notes)
     if isinstance(content, Table):
         if hints.points == "pixels":
             raise ValueError(
@@ -154,7 +166,6 @@ def read_points(path: Path, hints: Hints) -> Points:
     elif hints.ignore:
         raise ValueError("--ignore works on tables only; remove the columns from the array.")
     elif isinstance(content, Arrays):
-        content = array_formats.with_side_files(content, path)
         # The labels' shape helps to tell which axis of the array holds the points.
         if isinstance(from_files.get("truth"), np.ndarray):
             content = content._replace(
@@ -258,7 +269,7 @@ def _load(
     return [row.cells for row in split_rows(text, usual)[0]], hints
 
 
-def _read_label_file(path: Path, notes: list[str]) -> np.ndarray | list[list[str]]:
+def read_label_file(path: Path, notes: list[str]) -> np.ndarray | list[list[str]]:
     """Return a file of labels as an array, or as rows of cells if it is a table."""
     file_notes: list[str] = []
     content, _ = _load(path, Hints(), file_notes, raw=True)
@@ -272,7 +283,7 @@ def _read_label_file(path: Path, notes: list[str]) -> np.ndarray | list[list[str
 
 
 def _labels_for_points(labels: Any, points: Points, notes: list[str]) -> np.ndarray:
-    """Return a label for each point, from what `_read_label_file` returned."""
+    """Return a label for each point, from what `read_label_file` returned."""
     if isinstance(labels, np.ndarray):
         return cubes.truth_from(labels, points) if points.image_shape else label_vector(labels)
     if points.image_shape:

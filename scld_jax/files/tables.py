@@ -25,7 +25,7 @@ def table_points(table: Table, hints: Hints, notes: list[str]) -> Points:
         return _long_tracks(table, [table.columns[j] for j in track_columns], hints, notes)
     transposed, names = hints.points == "columns", None
     if transposed:
-        table, names, hints = _transposed(table, hints, notes)
+        table, names, hints = transpose(table, hints, notes)
     elif not hints.points:
         _refuse_label_rows(table.columns)
     columns, noun = table.columns, "Row" if transposed else "Column"
@@ -58,9 +58,9 @@ def table_points(table: Table, hints: Hints, notes: list[str]) -> Points:
         [find(columns, name) for name in hints.positions],
         column_for("known", hints.known),
     )
-    values = _numbers(features, table, hints, noun)
+    values = numbers_in(features, table, hints, noun)
     positions, start = (
-        _positions(position_columns, table, hints, noun) if position_columns else (None, None)
+        positions_in(position_columns, table, hints, noun) if position_columns else (None, None)
     )
     return Points(
         values,
@@ -106,11 +106,11 @@ def _features(columns: list[Column], roles: Roles, notes: list[str]) -> list[Col
     if not chosen:
         raise ValueError("No features are left. Name them with --keep, or set --delimiter.")
     return [
-        part for c in chosen for part in (_vector_entries(c, columns) if c.holds_vectors else [c])
+        part for c in chosen for part in (vector_entries(c, columns) if c.holds_vectors else [c])
     ]
 
 
-def _vector_entries(column: Column, columns: list[Column]) -> list[Column]:
+def vector_entries(column: Column, columns: list[Column]) -> list[Column]:
     parts = [None if numerals.is_missing(c) else numerals.entries_of(c) for c in column.cells]
     try:
         if found := column.split_vectors(parts):
@@ -140,7 +140,7 @@ def _long_tracks(
     )
     ignored = [find(columns, one) for one in hints.ignore]
     others = [column for column in columns if column not in (frame, name, *xy, *ignored)]
-    points, roles = _numbers(xy, table, hints, "Column"), {name: "id", frame: "frame"}
+    points, roles = numbers_in(xy, table, hints, "Column"), {name: "id", frame: "frame"}
     visible = np.ones(len(points), bool)
     for column in others:
         means_visible = bool(re.fullmatch(VISIBLE, str(column)))
@@ -148,7 +148,7 @@ def _long_tracks(
             words = [str(cell).lower() for cell in column.cells]
             true = np.isin(words, ("true", "yes")) | (column.lenient_values > 0.5)
             visible, roles[column] = visible & (true == means_visible), "gaps"
-    times = _positions([frame], table, hints, "Column")[0][:, 0]
+    times = positions_in([frame], table, hints, "Column")[0][:, 0]
     track_ids = name.lenient_values if name.numeric else np.array(list(name.cells))
     values, first_lines = trackers.from_long(times, track_ids, points, visible)
 
@@ -182,7 +182,7 @@ def _refuse_label_rows(columns: list[Column]) -> None:
         )
 
 
-def _transposed(table: Table, hints: Hints, notes: list[str]) -> tuple[Table, list[str], Hints]:
+def transpose(table: Table, hints: Hints, notes: list[str]) -> tuple[Table, list[str], Hints]:
     """Return the transposed table, the names of its points, and the hints that refer to rows.
 
     Columns that are not points, such as the rows' names or an axis, are dropped first.
@@ -246,7 +246,7 @@ def _is_axis(first: Column, rest: list[Column], columns: list[Column]) -> bool:
     )
 
 
-def _numbers(columns: list[Column], table: Table, hints: Hints, noun: str) -> np.ndarray:
+def numbers_in(columns: list[Column], table: Table, hints: Hints, noun: str) -> np.ndarray:
     """Return the columns as a matrix of floats, or raise an error that names the first bad cell."""
     lines = table.lines or range(1, len(columns[0].cells) + 1)
     texts = (column for column in columns if column.numbers is None)
@@ -278,11 +278,11 @@ def _numbers(columns: list[Column], table: Table, hints: Hints, noun: str) -> np
     return values
 
 
-def _positions(
+def positions_in(
     columns: list[Column], table: Table, hints: Hints, noun: str
 ) -> tuple[np.ndarray, datetime.datetime | None]:
     """Return the columns as positions, and `Points.start`. One column of text is read as dates."""
     if len(columns) > 1 or columns[0].numeric:
-        return _numbers(columns, table, hints, noun), None
+        return numbers_in(columns, table, hints, noun), None
     seconds, start = seconds_of(list(columns[0].cells), hints.dates, f"{noun.lower()} {columns[0]}")
     return seconds[:, None], start

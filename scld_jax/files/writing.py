@@ -11,7 +11,7 @@ from scld_jax.files.numerals import is_number
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _escape_formula(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Return the cell, with a leading apostrophe if a spreadsheet would run it as a formula."""
     risky = isinstance(cell, str) and cell.lstrip(" \n").startswith(_FORMULA_STARTS)
     return "'" + cell if risky and not is_number(cell) else cell
@@ -19,8 +19,8 @@ def _escape_formula(cell: Any) -> Any:
 
 def print_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_escape_formula, header))
-    writer.writerows(map(_escape_formula, row) for row in rows)
+    writer.writerow(map(escape_formula, header))
+    writer.writerows(map(escape_formula, row) for row in rows)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
