@@ -7,6 +7,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.ensemble.graphs import Recipe, build_graph
 from scld_jax.ensemble.known import apply_known_labels
+from scld_jax.ensemble.spectra import sampled_rows
 from scld_jax.estimator.classifier import Classifier, ModelRows, ViewDensities, best_cluster
 from scld_jax.estimator.factors import Factors
 from scld_jax.estimator.members import MemberLabels
@@ -37,7 +38,7 @@ def train_classifier(
     """
     points, n = factors.members.points, sample.rows.X.shape[0]
     is_enlarged = len(points) > len(sample.landmarks)
-    has_many = n > plan.method.sample_slack * plan.method.sample
+    has_many = len(sampled_rows(n, plan.method, k)) < n
     may_overrule = has_many and not found.winner.reach and (sample.is_everything or is_enlarged)
     classifier, found, is_overruled = _fit_members(factors, found, k, may_overrule, plan, jobs)
     if not (sample.is_everything or is_enlarged):
