@@ -114,6 +114,8 @@ class Method:
         trust: The prior mean for a point's label-free cluster. A known label has 1.
         trust_power: The trust is multiplied by this power of the share of labels that agree.
         contradiction: The lead by which another class contradicts a known label that is left out.
+        walk_on: In `revise`, the chance that a walk towards the moved points takes another step.
+        old_label: The weight of the old labels on that walk. A moved point's label has 1.
         resolution: The resolution of the modularity that rates each number of clusters.
         gap_dimensions: The dimensions, in all, of the sharp graph in which eigengaps are sought.
         gap_floor: What is added to the Laplacian eigenvalues first.
@@ -234,6 +236,10 @@ class Method:
     trust_power: float = 8
     contradiction: float = 0.4
 
+    # Corrections
+    walk_on: float = 0.6
+    old_label: float = _positive(0.35)
+
     # The number of clusters
     resolution: float = _positive(0.54)
     gap_dimensions: float = _positive(7)
@@ -300,6 +306,8 @@ class Method:
             raise ValueError("Method needs a neighbour graph, and one for windows.")
         if min(*self.pieces or [0], self.sample_slack, self.count_excess) < 1:
             raise ValueError("Method needs pieces, sample_slack and count_excess of 1 or more.")
+        if self.walk_on >= 1:
+            raise ValueError("Method needs walk_on below 1.")
         if self.most_dimensions <= 1 or self.clear_view <= self.faint_view:
             raise ValueError(
                 "Method needs most_dimensions above 1, and clear_view above faint_view."

@@ -65,7 +65,16 @@ def test_a_worked_example_runs_and_draws(name, bound, tmp_path, monkeypatch):
 def test_every_public_function_documents_its_arguments_and_its_result():
     modules = (scld, scld.baselines, scld.datasets, scld.penalties, scld.plot)
     public = [getattr(module, name) for module in modules for name in module.__all__]
-    methods = "fit", "predict", "residuals", "score", "suggest", "outlier_scores", "markers"
+    methods = (
+        "fit",
+        "predict",
+        "residuals",
+        "score",
+        "suggest",
+        "outlier_scores",
+        "markers",
+        "revise",
+    )
     public += [
         scld.SCLD,
         *(getattr(scld.SCLD, n) for n in methods),

@@ -7,7 +7,7 @@ import contextlib
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from scld_jax import penalties
 from scld_jax.ensemble.graphs import GraphOption, name_of
-from scld_jax.estimator import fit, storage
+from scld_jax.estimator import fit, revision, storage
 from scld_jax.estimator.cleaning import clean_rows
 from scld_jax.estimator.fit import Fit
 from scld_jax.estimator.inputs import checked_weights, read_input
@@ -90,7 +90,7 @@ class SCLD(ClusterMixin, BaseEstimator):
     Attributes:
         labels_: (n,) from 0 to `n_clusters_` − 1, and −1 for an outlier or a row with no value.
             With `known` labels they are the `names_` instead, and among text such a row has "".
-        names_: With `known` labels, each cluster's name, in the order of `bases_`; else None.
+        names_: Each cluster's name, in the order of `bases_`; None if they are 0, 1, 2, …
         contradicted_: The rows whose known label their neighbours speak against.
         confidence_: (n,) from 0 to 1. It ranks the labels by trust; it is no probability.
         residuals_: (n,) each point's distance from its cluster's subspace, over its observed
@@ -267,6 +267,32 @@ class SCLD(ClusterMixin, BaseEstimator):
         """
         return markers(self, X, count)
 
+    def revise(
+        self,
+        X: Any,
+        *,
+        merge: Sequence[Sequence[Any]] = (),
+        split: Sequence[Any] = (),
+        move: Mapping[int, Any] | None = None,
+        names: Mapping[Any, Any] | None = None,
+        visible: Any = None,
+    ) -> "SCLD":
+        """Correct the clusters. They are given as in `labels_`, and the others keep their numbers.
+
+        Args:
+            X: The points that were fitted.
+            merge: Groups of clusters, such as [[0, 3]]. Each keeps its first member's number.
+            split: Clusters to cut in two. The smaller half of each gets the next unused number.
+            move: The right cluster for some rows, which count from 0. Each of them pulls along
+                the points of its old cluster that are like it.
+            names: A name for some clusters, as text or a whole number.
+            visible: With `tracks`, as in `fit`.
+
+        Returns:
+            A new fitted estimator, whose `predict` follows the corrections.
+        """
+        return revision.revised(self, X, visible, merge, split, move or {}, names or {})
+
     def residuals(self, X: Any, *, visible: Any = None) -> Float[np.ndarray, "n"]:
         """How far new points lie from the subspaces.
 
@@ -356,13 +382,9 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.warnings_ = [misread, *result.warnings] if misread else result.warnings
 
     def _keep(self, result: Fit, plan: Plan) -> None:
-        for name in _ON_DEMAND:
-            self.__dict__.pop(name, None)
-        self.__dict__.update(storage.as_state(result.model))
-        rows, subspaces, search = result.rows, result.model.subspaces, result.last_search
-
-        self.n_clusters_ = len(subspaces.offsets)
-        self.dimensions_ = np.bincount(subspaces.owners, minlength=self.n_clusters_)
+        self._keep_model(result.model)
+        rows, search = result.rows, result.last_search
+        self._span, self._moved = result.span, np.empty(0, int)
         self.counts_ = result.chosen_count.evidence
         self.runners_up_ = result.chosen_count.ranking[1:3]
         self.names_ = plan.known.names_for(self.n_clusters_) if len(plan.known.names) else None
@@ -381,6 +403,13 @@ class SCLD(ClusterMixin, BaseEstimator):
         self.path_ = "exact" if len(in_graph) == np.sum(rows.labels >= 0) else "landmarks"
         self._graph: Any = result.first_search.graph
         self._graph_rows = result.first_search.rows_in_graph[in_graph]
+
+    def _keep_model(self, model: Model) -> None:
+        for name in _ON_DEMAND:
+            self.__dict__.pop(name, None)
+        self.__dict__.update(storage.as_state(model))
+        self.n_clusters_ = len(model.subspaces.offsets)
+        self.dimensions_ = np.bincount(model.subspaces.owners, minlength=self.n_clusters_)
 
     def _model(self) -> Model:
         check_is_fitted(self)

@@ -41,6 +41,7 @@ class Fit(NamedTuple):
     model: Model
     chosen_count: Count
     view_weights: dict[str | int, float]
+    span: int  # the dimension that the points span together
     landmarks: Int[np.ndarray, "m"]
     first_search: MemberLabels  # of the landmarks; its graph is small enough to store and draw
     last_search: MemberLabels
@@ -59,7 +60,7 @@ def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     rows = label_rows(sample, factors, trained, model, plan, jobs)
     warned = collect_warnings(sample, count, trained.members, rows, plan)
     weights = view_weights(names, factors)
-    return Fit(rows, model, count, weights, sample.landmarks, first, last, warned)
+    return Fit(rows, model, count, weights, factors.span, sample.landmarks, first, last, warned)
 
 
 def choose_partition(
@@ -102,10 +103,10 @@ def fit_model(
 ) -> Model:
     """Fit each cluster's subspace, and put together all that new rows will need."""
     batch, cleaner, coordinates = trained.batch, sample.cleaner, sample.rows.coordinates
-    labelled = Labelled(
-        coordinates=coordinates,
-        given=coordinates(batch.given) if plan.cleans else batch.points,
-        cleaned=np.asarray(batch.points) if plan.cleans else None,
+    labelled = Labelled.of(
+        batch,
+        plan.cleans,
+        coordinates,
         threshold=cleaner.threshold if cleaner else 0.0,
         labels=trained.batch_labels,
         rank=factors.span,

@@ -43,7 +43,7 @@ def known_of(given: Any, X: Any, positions: np.ndarray | None) -> Known:
     else:
         cells = np.array([_decoded(cell) for cell in cells], object)
         rows = np.flatnonzero([c is not None and str(c).strip() not in _UNKNOWN for c in cells])
-    names, codes = np.unique(_of_one_type(cells[rows].tolist()), return_inverse=True)
+    names, codes = np.unique(of_one_type(cells[rows].tolist()), return_inverse=True)
     clusters = np.full(n, -1)
     clusters[rows] = codes
     if len(rows):  # positions tell copies apart
@@ -62,7 +62,7 @@ def _decoded(cell: Any) -> Any:
     return cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell
 
 
-def _of_one_type(labels: list[Any]) -> np.ndarray:
+def of_one_type(labels: list[Any]) -> np.ndarray:
     """The labels as whole numbers, other numbers or text. A column with gaps holds 2 as 2.0."""
     if not all(isinstance(label, numbers.Real) for label in labels):
         return np.array([str(label) for label in labels])

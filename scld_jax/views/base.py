@@ -115,6 +115,13 @@ class Labelled(NamedTuple):
     rank: int  # the dimension that all the points span together
     view_names: list[str | int]  # of the views that got a weight
 
+    @classmethod
+    def of(
+        cls, batch: Batch, is_cleaned: bool, coordinates: Coordinates, **others: Any
+    ) -> "Labelled":
+        given = coordinates(batch.given) if is_cleaned else batch.points
+        return cls(coordinates, given, np.asarray(batch.points) if is_cleaned else None, **others)
+
 
 @dataclasses.dataclass(frozen=True)
 class DataKind:

@@ -114,6 +114,11 @@ def test_two_options_together(pair):
     stored = pickle.loads(pickle.dumps(model))
     assert_array_equal(stored.predict(convert(new)), predicted)
     assert_allclose(stored.residuals(convert(new)), distances)
+    if PAIRS.index(pair) % 3 == 1:
+        first, second = np.unique(model.labels_[model.labels_ >= 0])[:2].tolist()
+        merged = model.revise(convert(old), merge=[[first, second]], move={0: first})
+        assert merged.n_clusters_ == model.n_clusters_ - 1 and np.isfinite(merged.residuals_).all()
+        assert second not in merged.predict(convert(new))
     has_units = "paper" in pair and ("affine" in pair or "tracks" in pair)  # its constant is 1
     if not has_units and PAIRS.index(pair) % 3 == 0:  # a third of the pairs covers every option
         scaled, unit = fitted(731.9), 1 if "kernel" in settings or "views" in pair else 731.9

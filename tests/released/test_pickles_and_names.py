@@ -99,3 +99,13 @@ def test_the_first_releases_names_and_positional_arguments_stay():
         "NON_FINITE",
         "INVALID_PARAMETER",
     ]
+
+
+def test_a_stored_model_can_be_revised(stored):
+    model = stored["model"]
+    if not stored["exact"]:  # its residuals, by which X is recognised, have been corrected since
+        return
+    first, second = np.unique(model.labels_)[:2].tolist()
+    merged = model.revise(stored["X"], merge=[[first, second]])
+    assert_array_equal(merged.labels_, np.where(model.labels_ == second, first, model.labels_))
+    assert np.mean(merged.predict(stored["new"])[stored["predicted"] == second] == first) > 0.8
