@@ -153,7 +153,7 @@ class Method:
         training_points: The most points that the densities are refitted to, beyond the landmarks.
         training_entries: The most entries of X that are held for that.
         refit_rounds: The rounds of labelling those points and refitting.
-        undecided: The densities overrule the cut of many points if those that they move are linked
+        undecided: The densities overrule the blend if the points that they move are linked
             this strongly to their new clusters, as a share of their links to the old ones.
         model_axes: The most axes of a cluster's density in the model that labels new points.
 

@@ -7,7 +7,6 @@ from jaxtyping import Float, Int
 
 from scld_jax.ensemble.graphs import Recipe, build_graph
 from scld_jax.ensemble.known import apply_known_labels
-from scld_jax.ensemble.spectra import sampled_rows
 from scld_jax.estimator.classifier import Classifier, ModelRows, ViewDensities, best_cluster
 from scld_jax.estimator.factors import Factors
 from scld_jax.estimator.members import MemberLabels
@@ -38,8 +37,7 @@ def train_classifier(
     """
     points, n = factors.members.points, sample.rows.X.shape[0]
     is_enlarged = len(points) > len(sample.landmarks)
-    has_many = len(sampled_rows(n, plan.method, k)) < n
-    may_overrule = has_many and not found.winner.reach and (sample.is_everything or is_enlarged)
+    may_overrule = not found.winner.reach and (sample.is_everything or is_enlarged)
     classifier, found, is_overruled = _fit_members(factors, found, k, may_overrule, plan, jobs)
     if not (sample.is_everything or is_enlarged):
         return _train_beyond_landmarks(classifier, sample, found, jobs)
@@ -106,11 +104,10 @@ def _are_densities_surer(
     """
     spectra, own_rows, graphs = factors.spectra, factors.members.rows, list[Any](found.voters)
     n = len(spectra.real)
-    if found.winner.graph == "dense" or (found.rows_in_graph < 0).any():
-        # A dense graph is too diffuse to judge by, and a sampled one lacks points.
+    if (found.rows_in_graph < 0).any():  # a sampled graph lacks points, so it cannot judge
         rho = spectra.rho_at((spectra.method.model_dimensions,), k)[0]
         graphs = [build_graph("centred", Recipe(spectra, rho, k, np.arange(n)))]
-    if not graphs:
+    if not graphs:  # only the blend is at stake; the densities have refined any other winner
         return False
     old, new = found.labels, classifier.labels(rows, jobs)
     clusters, moved = memberships(in_rows(old, own_rows, n), int(old.max()) + 1), new != old
