@@ -1,9 +1,10 @@
-"""Made-up scenes of rigid bodies, as a point tracker would deliver them."""
+"""Made-up scenes of rigid bodies, as a point tracker would deliver them; and wrong tracks."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from experiments.common.problems import Problem
+from scld_jax import clustering_error
 
 _FOCAL, _IMAGE = 700, np.array([1240, 500])  # in pixels
 
@@ -60,3 +61,52 @@ def scene(
         pixels[outside | (abs(time - middles) > lives / 2)] = np.nan
     kept = np.sum(~np.isnan(pixels[:, :, 0]), axis=1) >= 2
     return Problem.whole(f"scene {seed}", pixels[kept].reshape(kept.sum(), -1), labels[kept])
+
+
+def with_wrong_matches(clip: Problem, share: float, seed: int) -> Problem:
+    """The clip's first and last frames, with random matches that make up this share of all."""
+    rng, matches = np.random.default_rng(seed), clip.points[:, [0, 1, -2, -1]]
+    count = round(len(matches) * share / (1 - share))
+    wrong = rng.uniform(matches.min(axis=0), matches.max(axis=0), (count, 4))
+    return _with_outliers(clip, matches, wrong)
+
+
+def with_random_walks(clip: Problem, seed: int) -> Problem:
+    """A fifth more tracks, which start anywhere and take steps as long as the real tracks' are."""
+    rng, tracks = np.random.default_rng(seed), clip.points.reshape(len(clip.points), -1, 2)
+    count, step = len(tracks) // 5, np.sqrt(np.nanmean(np.diff(tracks, axis=1) ** 2))
+    starts = rng.uniform(np.nanmin(tracks, (0, 1)), np.nanmax(tracks, (0, 1)), (count, 1, 2))
+    walks = starts + np.cumsum(step * rng.normal(size=(count, *tracks.shape[1:])), axis=1)
+    return _with_outliers(clip, clip.points, walks.reshape(count, -1))
+
+
+def _with_outliers(clip: Problem, points: np.ndarray, outliers: np.ndarray) -> Problem:
+    labels = np.append(clip.labels, np.full(len(outliers), -1))
+    return Problem.whole(clip.name, np.vstack([points, outliers]), labels)
+
+
+def error_with_outliers(true: np.ndarray, predicted: np.ndarray) -> float:
+    """The error in %, where the label −1 is right for an outlier and for nothing else."""
+    real = true >= 0
+    wrong = float(clustering_error(true[real], predicted[real])) * real.sum()
+    return 100 * float(wrong + np.sum(predicted[~real] >= 0)) / len(true)
+
+
+def sequential_ransac(points: np.ndarray, k: int, tolerance: float) -> np.ndarray:
+    """Fit a fundamental matrix to the first and last frames, remove its inliers, and repeat.
+
+    The fit is OpenCV's RANSAC with local optimisation. The `tolerance` is in pixels, once the
+    points are scaled to a width of 640.
+    """
+    import cv2
+
+    matches = points[:, [0, 1, -2, -1]]
+    matches, labels = matches * 640 / np.ptp(matches[:, ::2]), np.full(len(points), -1)
+    for label in range(k):
+        if len(left := np.flatnonzero(labels < 0)) < 8:
+            break
+        first, second = matches[left, :2], matches[left, 2:]
+        inliers = cv2.findFundamentalMat(first, second, cv2.USAC_DEFAULT, tolerance, 0.99, 10000)[1]
+        if inliers is not None:
+            labels[left[inliers.ravel() > 0]] = label
+    return labels

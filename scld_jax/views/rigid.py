@@ -44,11 +44,16 @@ class Rigidity:
     least_noise: float = 1e-3  # no tracker is expected to be more exact than this
     chance: float = 0.1  # a motion's noise is under this share of its extent and its displacement,
     still_noise: float = 4  # but one that hardly moves may have this many times the others' noise
+    deepest: float = 0.3  # the most parallax that a motion has, as a share of its extent
     epipolar_limit: float = 8  # an outlier's residual, in times its motion's median
     parallax_limit: float = 6  # an outlier's parallax, in times its motion's upper quartile
-    parallax_weight: float = 0.25  # in a track's cost, where the epipolar residual has 1
-    distinct: float = 0.7  # the least `gain` between two clusters of the search that are motions
-    distinct_groups: float = 1.4  # between two groups, which were chosen to have a large one
+    parallax_weight: float = 0.5  # in a track's cost, where the epipolar residual has 1
+    touching_gain: float = 1.0  # two groups that touch are merged first, up to this `gain`
+    distinct_gain: float = 1.8  # and then any two up to this one
+    # The search's clusters need less, because they were not chosen for a large gain. It tends to
+    # cut one body between its planes, so the parallax counts for less too.
+    search_gain: float = 0.7
+    search_parallax_weight: float = 0.25
     clear_lead: float = 0.1  # in the mean cost, with which the groups replace the search's clusters
 
 
@@ -70,12 +75,12 @@ class Scene:
         self.distances = _distances(matches_in(tracks, self.pairs), self.matches, rules.flow_weight)
         self.nearest = np.argsort(self.distances[self.rows], axis=1)[:, : rules.neighbors + 1]
         self._fits: dict[Group, tuple[Geometry, Squares, np.ndarray]] = {}
-        self._gains: dict[tuple[Group, Group], float] = {}
+        self._gains: dict[tuple[Group, Group], np.ndarray] = {}
         self._pieces: list[Group] | None = None
 
     def motions(self, k: int | None = None) -> list[Group]:
         """The motions, largest first: all that are distinct, or else k if there are as many."""
-        limit = np.inf if k else self.rules.distinct_groups
+        limit = np.inf if k else self.rules.distinct_gain
         groups = self._reassigned(self._merged(self.pieces(), limit, least=k or 1))
         return sorted(self._merged(groups, limit, least=k or 1), key=len, reverse=True)
 
@@ -85,7 +90,8 @@ class Scene:
             groups: list[Group] = []
             for _ in range(2):  # the second round finds what the first one's seeds missed
                 groups = self._reassigned(self._reassigned(groups + self._seeds(groups)))
-                groups = self._reassigned(self._merged(groups, self.rules.distinct, touching=True))
+                groups = self._merged(groups, self.rules.touching_gain, touching=True)
+                groups = self._reassigned(groups)
             self._pieces = groups
         return self._pieces
 
@@ -98,25 +104,26 @@ class Scene:
         levels = np.maximum([self._fit(group)[2] for group in groups], [noise, 4 * noise])
         return levels * np.array([rules.epipolar_limit, rules.parallax_limit]) ** 2
 
-    def gain(self, one: Group, other: Group) -> float:
+    def gain(self, one: Group, other: Group, parallax_weight: float) -> float:
         """How much lower each group's mean cost is with a motion of its own, summed over the two.
 
         It is 0 if a group has too few tracks for a motion.
         """
         if (one, other) not in self._gains:
-            both, noise, total = sorted(one + other), self._noise([one, other]) + _TINY, 0.0
+            both, noise, total = sorted(one + other), self._noise([one, other]) + _TINY, np.zeros(2)
             joint = fit_geometry(self.matches[:, both])[1]
             for group in one, other:
                 own = self._fit(group)[1]
                 shared = np.where(np.isnan(own), np.nan, joint[:, :, np.searchsorted(both, group)])
-                total += float(mean_of_known(self._costs(shared, noise) - self._costs(own, noise)))
-            self._gains[one, other] = float(np.nan_to_num(total))
-        return self._gains[one, other]
+                total += mean_of_known(_logs(shared, noise) - _logs(own, noise))
+            self._gains[one, other] = np.nan_to_num(total)
+        return float(self._gains[one, other] @ [1, parallax_weight])
 
-    def least_gain(self, labels: Labels) -> float:
-        """The gain between the two clusters that are most alike, for labels of the rows of X."""
-        pairs = itertools.combinations(_groups_of(labels[self.rows]), 2)
-        return min(itertools.starmap(self.gain, pairs), default=np.inf)
+    def are_distinct(self, labels: Labels) -> bool:
+        """Whether no two of the clusters share a motion, for labels of the rows of X."""
+        rules, pairs = self.rules, itertools.combinations(_groups_of(labels[self.rows]), 2)
+        gains = (self.gain(*pair, rules.search_parallax_weight) for pair in pairs)
+        return all(gain > rules.search_gain for gain in gains)
 
     def lead(self, labels: Labels, others: Labels) -> float:
         """How much lower a track's cost is on average with the first labels than the others."""
@@ -148,9 +155,7 @@ class Scene:
         return _quantile(np.concatenate(squares), 0.5)
 
     def _costs(self, squares: Squares, noise: float) -> Float[np.ndarray, "n"]:
-        """The logarithms of each track's two residuals, so that neither has a scale to be set."""
-        epipolar, parallax = np.log(mean_of_known(squares, axis=1) + noise) / 2
-        return epipolar + self.rules.parallax_weight * parallax
+        return _logs(squares, noise) @ [1, self.rules.parallax_weight]
 
     def _seeds(self, groups: list[Group]) -> list[Group]:
         """Rigid neighbourhoods among the tracks outside the groups, the densest first."""
@@ -173,15 +178,15 @@ class Scene:
         Wrong matches miss by about their group's extent, and tracks that wander by about their
         displacement. So do points that stand still, but those have no more noise than the others.
         """
-        rules, sizes = self.rules, np.zeros((3, len(groups)))
+        rules, sizes = self.rules, np.zeros((4, len(groups)))
         for column, group in zip(sizes.T, groups, strict=True):
             matches = self.matches[:, group]
             offsets = matches - mean_of_known(matches, axis=1)[:, None]
             squares = np.mean(offsets**2, axis=(2, 3)), np.diff(matches, axis=2)[:, :, 0] ** 2
             extent, flow = mean_of_known(squares[0]), mean_of_known(squares[1].mean(axis=2))
-            column[:] = self._fit(group)[2][0], _quantile(extent, 0.5), _quantile(flow, 0.5)
-        noise, extent, flow = sizes
-        is_rigid = noise < rules.chance**2 * extent
+            column[:] = *self._fit(group)[2], _quantile(extent, 0.5), _quantile(flow, 0.5)
+        noise, parallax, extent, flow = sizes
+        is_rigid = (noise < rules.chance**2 * extent) & (parallax < rules.deepest**2 * extent)
         usual = _quantile(noise[is_rigid], 0.25) + rules.least_noise**2
         is_rigid &= (noise < rules.chance**2 * flow) | (noise < rules.still_noise**2 * usual)
         return list(itertools.compress(groups, is_rigid))
@@ -219,7 +224,7 @@ class Scene:
         np.fill_diagonal(bounds, np.inf)
         while count > least and bounds.min() < limit:
             a, b = divmod(int(bounds.argmin()), len(bounds))
-            if (gain := self.gain(groups[a], groups[b])) > bounds[a, b]:
+            if (gain := self.gain(groups[a], groups[b], self.rules.parallax_weight)) > bounds[a, b]:
                 bounds[a, b] = bounds[b, a] = gain
                 continue
             groups[a], groups[b], count = tuple(sorted(groups[a] + groups[b])), (), count - 1
@@ -238,11 +243,11 @@ def choose_motions(scene: Scene, counts: range, search: Callable[[int], Labels])
     if len(scene.pairs) == 1:
         k = max(k, min(len(scene.motions()), most))
     else:
-        while k < most and scene.least_gain(search(k + 1)) > rules.distinct:
+        while k < most and scene.are_distinct(search(k + 1)):
             k += 1
     if k > 1 and len(groups := scene.motions(k)) == k:
         own = scene.labels(groups)
-        if scene.least_gain(own) > rules.distinct and scene.lead(own, search(k)) > rules.clear_lead:
+        if scene.are_distinct(own) and scene.lead(own, search(k)) > rules.clear_lead:
             return own
     return search(k)
 
@@ -252,6 +257,11 @@ def mean_of_known(values: np.ndarray, axis: int = 0) -> np.ndarray:
     is_known = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         return np.where(is_known, values, 0).sum(axis=axis) / is_known.sum(axis=axis)
+
+
+def _logs(squares: Squares, noise: float) -> Float[np.ndarray, "n 2"]:
+    """The logarithms of each track's two residuals. As costs, they need no scale to be chosen."""
+    return np.log(mean_of_known(squares, axis=1).T + noise) / 2
 
 
 def _quantile(values: Float[np.ndarray, "n"], level: float) -> float:
