@@ -33,6 +33,7 @@ _FLAGS = {
     "path='exact'": "--path exact",
     "image_shape": "--image-shape",
     "graph='paper'": "--graph paper",
+    "graph='precomputed'": "--graph precomputed",
     "tracks=True": "--tracks",
     "corruption=None": "no --corruption",
     "missing='complete'": "--missing complete",
@@ -91,7 +92,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if points.truth is not None:
         say(_score_message(points.truth, clusters, model))
     if targets:
-        for path in outputs.write(targets, points, model):
+        for path in outputs.write(targets, points, model, _with_flags):
             say(f"Wrote {path}")
 
 

@@ -21,6 +21,7 @@ from scld_jax.estimator import fit, storage
 from scld_jax.estimator.cleaning import clean_rows
 from scld_jax.estimator.fit import Fit
 from scld_jax.estimator.inputs import checked_weights, read_input
+from scld_jax.estimator.markers import markers
 from scld_jax.estimator.members import MemberLabels
 from scld_jax.estimator.model import Model
 from scld_jax.estimator.plan import Plan, make_plan
@@ -55,7 +56,9 @@ class SCLD(ClusterMixin, BaseEstimator):
             random numbers have fixed seeds.
         graph: "auto"; one of "blend", "paper", "dense", "sharp", "neighbors", "centred", "local",
             "windows" and "epipolar"; or a function from a `Solution` to an (n, n) affinity.
-            "paper" takes X as given, and the others scale the points to unit length.
+            "paper" takes X as given, and the others scale the points to unit length. With
+            "precomputed", X is itself a graph's weights, dense or sparse, which need not be
+            symmetric; `predict` then takes each new point's links to the fitted ones.
         max_clusters: The bound for `n_clusters="auto"`.
         path: "exact" puts every point in every graph. "landmarks" factors a random sample and
             streams the rest, so X may be a memory map. "auto" takes landmarks beyond 20,000 points,
@@ -252,6 +255,18 @@ class SCLD(ClusterMixin, BaseEstimator):
         graph, count = self._graph[places][:, places], min(count, int(np.sum(~is_known)))
         return rows[suggest_rows(graph, 1 - self.confidence_[rows], clusters, is_known, count)]
 
+    def markers(self, X: Any, count: int = 10) -> Shaped[np.ndarray, "k count"]:
+        """The features that set each cluster apart from the other points.
+
+        Args:
+            X: The points that were fitted.
+            count: How many features for each cluster.
+
+        Returns:
+            The features' names if X has any, and otherwise their columns; the most telling first.
+        """
+        return markers(self, X, count)
+
     def residuals(self, X: Any, *, visible: Any = None) -> Float[np.ndarray, "n"]:
         """How far new points lie from the subspaces.
 
@@ -315,7 +330,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = self.missing == "complete" or bool(self.tracks)
-        tags.input_tags.pairwise = self.kernel == "precomputed"
+        tags.input_tags.pairwise = "precomputed" in (self.kernel, self.graph)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
