@@ -1,4 +1,7 @@
-"""SCLD as a layer: learn ρ and a linear feature map on some faces, then cluster other people."""
+"""SCLD as a layer: learn ρ and a linear feature map on some faces, then cluster other people.
+
+This is supervised: the loss uses the identities of the people in the training half.
+"""
 
 import argparse
 from typing import Any, NamedTuple

@@ -1,8 +1,9 @@
 """Figure 1: clustering error against the share of corrupted points."""
 
 import argparse
+import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from experiments.common.runner import Row, percent_errors
 
 NOISES: dict[Any, str] = {"variance": "variance 0.2‖x‖", "std": "standard deviation 0.2‖x‖"}
 LEVELS = range(0, 101, 10)
-RHOS = np.array([0.0003, 0.001, 0.003, 0.01, 0.03])
+# As ρ falls, the gains become proportional to the eigenvalues, and the graph stops changing.
+RHOS = (1e-5, 1e-4, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1)
 N_SUBSPACES = 5
 
 
@@ -27,11 +29,11 @@ def generate(keys: jax.Array, corruption: float, noise: Any) -> tuple[jax.Array,
     return jax.vmap(one)(keys)
 
 
-def cluster_trials(keys: jax.Array, points: jax.Array) -> jax.Array:
+def cluster_trials(keys: jax.Array, points: jax.Array, rhos: jax.Array) -> jax.Array:
     """Labels of shape (trials, rhos, n)."""
 
     def one(trial: tuple[jax.Array, jax.Array]) -> jax.Array:
-        return scld.sweep(*trial, N_SUBSPACES, RHOS).labels
+        return scld.sweep(*trial, N_SUBSPACES, rhos).labels
 
     return scld.sharded_map(one, (keys, points), chunk_size=6)
 
@@ -41,18 +43,18 @@ def select_trials(keys: jax.Array, points: jax.Array) -> jax.Array:
     return jax.vmap(lambda key, X: scld.select(key, X, N_SUBSPACES).labels)(keys, points)
 
 
-def measure(seed: int, trials: int, untuned: bool) -> Iterator[Row]:
+def measure(seed: int, trials: int, rhos: Sequence[float], untuned: bool) -> Iterator[Row]:
     data_keys, cluster_keys = jax.random.split(jax.random.key(seed), (2, trials))
     make, solve = quick_jit(generate, static_argnames="noise"), quick_jit(cluster_trials)
     for noise, level in tqdm(list(itertools.product(NOISES, LEVELS)), "corruption levels"):
         points, true = jax.device_get(make(data_keys, level / 100, noise))
-        errors = percent_errors(true[0], np.asarray(solve(cluster_keys, points)))
+        errors = percent_errors(true[0], np.asarray(solve(cluster_keys, points, np.array(rhos))))
         best = errors.mean(axis=0).argmin()
         low, high = np.percentile(errors[:, best], [10, 90])
         row = {
             "noise": noise,
             "corruption": level,
-            "rho": RHOS[best],
+            "rho": rhos[best],
             "error": errors[:, best].mean(),
             "error_p10": low,
             "error_p90": high,
@@ -81,7 +83,8 @@ def draw(rows: list[Row], out: Path) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    rows = list(measure(arguments.seed, arguments.trials, getattr(arguments, "untuned", False)))
+    rhos, untuned = getattr(arguments, "rhos", RHOS), getattr(arguments, "untuned", False)
+    rows = list(measure(arguments.seed, arguments.trials, rhos, untuned))
     extra = ["error_untuned"] * ("error_untuned" in rows[0])
     report.print_table(
         f"Mean of {arguments.trials} trials; rho is tuned per level, using the labels",
@@ -95,9 +98,23 @@ def run(arguments: argparse.Namespace) -> None:
     draw(rows, arguments.out)
 
 
+def _rho(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < np.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"needs finite numbers above 0, not {text!r}")
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = command.parser(__doc__)
     parser.add_argument("--trials", type=command.positive, default=30)
+    parser.add_argument(
+        "--rhos",
+        type=_rho,
+        nargs="+",
+        default=RHOS,
+        help=f"the values of rho to try; default: {' '.join(f'{rho:g}' for rho in RHOS)}",
+    )
     parser.add_argument("--untuned", action="store_true", help="add the label-free method's curves")
     command.launch(run, parser.parse_args(argv))
 

@@ -3,6 +3,7 @@
 `paper_graph` and `paper_cut` are its steps. `cluster`, `sweep` and the estimator all call those.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from scld_jax.solver.alm import Schedule
 from scld_jax.solver.kernels import Kernel, gram_or_points
 from scld_jax.solver.penalty import Function, Penalty, bind
 from scld_jax.solver.solution import Solution, raise_if_non_finite
-from scld_jax.solver.solve import checked_schedule, solve_spectrum
+from scld_jax.solver.solve import solve_spectrum
 from scld_jax.solver.spectrum import Spectrum, factor
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_pairs
@@ -61,15 +62,24 @@ class _Sizes(NamedTuple):
     max_iter: int
 
 
+class _Settings(NamedTuple):
+    """The parameters that `sweep` varies."""
+
+    rho: Any
+    alpha: Any
+    beta0: Any
+    gamma: Any
+
+
 class _Job(NamedTuple):
-    """What every ρ and α of a call share."""
+    """What all the settings of a call share."""
 
     key: PRNGKeyArray
     X: Array
     gram: Array | None  # the kernel's
     n_clusters: Scalar
     penalty: Penalty
-    schedule: Schedule
+    tol: Scalar
     mask: Mask | None
 
 
@@ -117,10 +127,11 @@ def cluster(
         >>> cluster(jax.random.key(0), X, 2, 10.0).labels.tolist()
         [0, 1, 0, 1]
     """
-    schedule = checked_schedule(beta0, gamma, tol, max_iter)
-    checks.above(0, rho=rho, alpha=alpha)
-    job = _checked_job(key, X, n_clusters, penalty, kernel, schedule, mask)
-    result = _cluster(job, rho, alpha, _checked_sizes(job, max_clusters, n_init, max_iter))
+    checks.above(0, rho=rho, alpha=alpha, beta0=beta0)
+    checks.at_least(1, gamma=gamma)
+    job = _checked_job(key, X, n_clusters, penalty, kernel, tol, mask)
+    settings = _Settings(rho, alpha, beta0, gamma)
+    result = _cluster(job, settings, _checked_sizes(job, max_clusters, n_init, max_iter))
     raise_if_non_finite(result.status, X, mask, job.penalty)
     return result
 
@@ -134,8 +145,8 @@ def sweep(
     *,
     alphas: Any = 2,
     chunk_size: int | None = None,
-    beta0: Scalar = 0.3,
-    gamma: Scalar = 1.1,
+    beta0: Any = 0.3,
+    gamma: Any = 1.1,
     tol: Scalar = 1e-5,
     max_iter: int = 100,
     n_init: int = 10,
@@ -145,7 +156,7 @@ def sweep(
     penalty: Function = penalties.logdet,
     kernel: Kernel = "linear",
 ) -> Clustering:
-    """`cluster` for every pair of ρ and α, from one factorisation of X.
+    """`cluster` for every combination of ρ, α, β₀ and γ, from one factorisation of X.
 
     Args:
         key: Seeds k-means.
@@ -155,33 +166,39 @@ def sweep(
         alphas: Values of α, in any shape.
         chunk_size: The most graphs in memory at once. The default keeps each array of a chunk
             under 1 MB, or to one graph.
-        beta0: As in `solve`.
-        gamma: As in `solve`.
+        beta0: Values of the first β, in any shape.
+        gamma: Values of β's growth per iteration, in any shape.
         tol: As in `solve`.
         max_iter: As in `solve`.
         n_init: The number of k-means runs.
         mask: (n,), False for rows that are padding.
         max_clusters: A static bound, with which `n_clusters` may be traced.
-        shard: Deal the values of ρ out among `jax.devices()`.
+        shard: Deal the combinations of ρ, β₀ and γ out among `jax.devices()`.
         penalty: A function of one singular value.
         kernel: As in `solve`.
 
     Returns:
-        Labels of shape `(*rhos.shape, *alphas.shape, n)`, and a status for each pair.
+        Labels of shape `(*rhos.shape, *alphas.shape, *beta0.shape, *gamma.shape, n)`, and a status
+            for each combination. A single number adds no axis.
 
     Examples:
         >>> X = jnp.array([[1.0, 0.0], [0.0, 1.0], [-3.0, 0.0], [0.0, 2.0]])
         >>> sweep(jax.random.key(0), X, 2, [1.0, 10.0, 100.0], alphas=[1, 2]).labels.shape
         (3, 2, 4)
     """
-    schedule = checked_schedule(beta0, gamma, tol, max_iter)
-    rhos, alphas = _checked_grid("rho", rhos), _checked_grid("alpha", alphas)
-    job = _checked_job(key, X, n_clusters, penalty, kernel, schedule, mask)
+    positive = partial(checks.above, 0)
+    grid = _Settings(
+        _checked_grid("rho", rhos, positive),
+        _checked_grid("alpha", alphas, positive),
+        _checked_grid("beta0", beta0, positive),
+        _checked_grid("gamma", gamma, partial(checks.at_least, 1)),
+    )
+    job = _checked_job(key, X, n_clusters, penalty, kernel, tol, mask)
     sizes = _checked_sizes(job, max_clusters, n_init, max_iter)
     if chunk_size is None:
         chunk_size = max(1, _CHUNK_BYTES // (8 * len(X) ** 2))
     checks.counts(chunk_size=chunk_size)
-    result = _sweep(job, rhos, alphas, sizes, int(chunk_size), shard)
+    result = _sweep(job, grid, sizes, int(chunk_size), shard)
     raise_if_non_finite(result.status, X, mask, job.penalty)
     return result
 
@@ -230,28 +247,29 @@ def _checked_job(
     n_clusters: Scalar,
     penalty: Function,
     kernel: Kernel,
-    schedule: Schedule,
+    tol: Scalar,
     mask: Mask | None,
 ) -> _Job:
+    checks.at_least(0, tol=tol)
     checks.points(X, mask)
     gram: Any
     gram, is_gram = gram_or_points(X, kernel, mask)
-    return _Job(key, X, gram if is_gram else None, n_clusters, bind(penalty), schedule, mask)
+    return _Job(key, X, gram if is_gram else None, n_clusters, bind(penalty), tol, mask)
 
 
 def _checked_sizes(job: _Job, max_clusters: int | None, n_init: int, max_iter: int) -> _Sizes:
-    checks.counts(n_init=n_init)
+    checks.counts(n_init=n_init, max_iter=max_iter)
     slots = checks.cluster_slots(job.n_clusters, max_clusters, len(job.X), job.mask)
     return _Sizes(slots, int(n_init), int(max_iter))
 
 
-def _checked_grid(name: str, values: Any) -> Data:
+def _checked_grid(name: str, values: Any, check: Callable[..., None]) -> Data:
     if not checks.is_concrete(values):
         return jnp.asarray(values)
     if np.size(values) == 0:
-        raise ValueError(f"{name}s is empty; give at least one value.")
+        raise ValueError(f"The array for {name} is empty; give at least one value.")
     for value in np.ravel(values).tolist():
-        checks.above(0, **{name: value})
+        check(**{name: value})
     return np.asarray(values)
 
 
@@ -262,9 +280,11 @@ def _factored(job: _Job) -> tuple[Spectrum, Int[Array, "n"]]:
 
 
 def _from_spectrum(
-    job: _Job, spectrum: Spectrum, copies: Array, rho: Scalar, alpha: Scalar, sizes: _Sizes
+    job: _Job, spectrum: Spectrum, copies: Array, settings: _Settings, sizes: _Sizes
 ) -> Clustering:
-    graph, solution = paper_graph(spectrum, rho, job.penalty, alpha, job.schedule, sizes.max_iter)
+    rho, alpha, beta0, gamma = settings
+    schedule = Schedule(beta0, gamma, job.tol)
+    graph, solution = paper_graph(spectrum, rho, job.penalty, alpha, schedule, sizes.max_iter)
     graph, k = keep_pairs(graph, job.mask), job.n_clusters
     labels, _ = paper_cut(job.key, graph, k, job.mask, sizes.slots, alpha, sizes.n_init)
     labels = shared_by_copies(labels, copies, job.n_clusters, sizes.slots)
@@ -275,24 +295,27 @@ def _from_spectrum(
 
 
 @partial(jax.jit, static_argnames="sizes")
-def _cluster(job: _Job, rho: Scalar, alpha: Scalar, sizes: _Sizes) -> Clustering:
-    return _from_spectrum(job, *_factored(job), rho, alpha, sizes)
+def _cluster(job: _Job, settings: _Settings, sizes: _Sizes) -> Clustering:
+    return _from_spectrum(job, *_factored(job), settings, sizes)
 
 
 @partial(jax.jit, static_argnames=("sizes", "chunk_size", "shard"))
-def _sweep(
-    job: _Job, rhos: Array, alphas: Array, sizes: _Sizes, chunk_size: int, shard: bool
-) -> Clustering:
+def _sweep(job: _Job, grid: _Settings, sizes: _Sizes, chunk_size: int, shard: bool) -> Clustering:
     shared = _factored(job)
+    rhos, beta0s, gammas = jnp.meshgrid(
+        grid.rho.ravel(), grid.beta0.ravel(), grid.gamma.ravel(), indexing="ij"
+    )
 
-    def over_rhos(alpha: Array) -> Clustering:
+    # α is kept out of the batches, where `vmap` would lose the quick path for α = 2.
+    def at_alpha(alpha: Array) -> Clustering:
         return (sharded_map if shard else map_in_chunks)(
-            lambda rho: _from_spectrum(job, *shared, rho, alpha, sizes),
-            rhos.ravel(),
+            lambda settings: _from_spectrum(job, *shared, settings._replace(alpha=alpha), sizes),
+            _Settings(rhos.ravel(), None, beta0s.ravel(), gammas.ravel()),
             chunk_size=chunk_size,
         )
 
-    grid = jax.lax.map(over_rhos, alphas.ravel())
-    return jax.tree.map(
-        lambda x: jnp.swapaxes(x, 0, 1).reshape(rhos.shape + alphas.shape + x.shape[2:]), grid
-    )
+    def as_grid(x: Array) -> Array:
+        by_rho = x.reshape(grid.alpha.size, grid.rho.size, -1).swapaxes(0, 1)
+        return by_rho.reshape(sum((values.shape for values in grid), ()) + x.shape[2:])
+
+    return jax.tree.map(as_grid, jax.lax.map(at_alpha, grid.alpha.ravel()))

@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 
@@ -46,14 +47,21 @@ def test_nested_vmap_equals_single_calls_without_a_callback(key):
         assert grid.n_iter[index] == single.n_iter
 
 
-@pytest.mark.parametrize("chunk_size", [1, 2])
-def test_sweep_equals_cluster(key, chunk_size):
-    rhos, alphas = [0.1, 1.0, 300.0], [1, 2]
-    grid = scld.sweep(key, X, 3, rhos, alphas=alphas, chunk_size=chunk_size)
-    for i, j in np.ndindex(3, 2):
-        assert_array_equal(
-            grid.labels[i, j], scld.cluster(key, X, 3, rhos[i], alpha=alphas[j]).labels
-        )
+@pytest.mark.parametrize(
+    ("chunk_size", "beta0", "gamma"), [(1, 0.3, 1.1), (5, [[0.3], [2.0]], [1.0, 1.1, 3.0])]
+)
+def test_sweep_equals_cluster(key, chunk_size, beta0, gamma):
+    axes = {"rho": [0.1, 1.0, 300.0], "alpha": [1, 2], "beta0": beta0, "gamma": gamma}
+    grid = scld.sweep(
+        key, X, 3, axes["rho"], alphas=[1, 2], beta0=beta0, gamma=gamma, chunk_size=chunk_size
+    )
+    assert grid.labels.shape == (3, 2, *np.shape(beta0), *np.shape(gamma), 75)
+    combinations = itertools.product(*(np.ravel(values).tolist() for values in axes.values()))
+    for index, values in zip(np.ndindex(grid.status.shape), combinations, strict=True):
+        single = scld.cluster(key, X, 3, **dict(zip(axes, values, strict=True)))
+        assert single.labels.min() == 0
+        for found, expected in zip(grid, single, strict=True):
+            assert_array_equal(np.asarray(found)[index], expected)
 
 
 def test_padding_changes_no_label(key):
@@ -88,7 +96,7 @@ def test_cluster_is_one_program_reused_for_new_values(key):
         ({"rho": 0.0}, "rho must be"),
         ({"rho": np.nan}, "rho must be"),
         ({"rho": np.ones(2)}, "sweep"),
-        ({"gamma": 1.0}, "gamma must be"),
+        ({"gamma": 0.99}, "gamma must be a finite number of at least 1"),
         ({"beta0": -1.0}, "beta0 must be"),
         ({"alpha": 0}, "alpha must be"),
         ({"max_iter": 0}, "max_iter must be"),
@@ -111,6 +119,10 @@ def test_other_functions_check_their_arguments(key):
         scld.ncut(key, X @ X.T, 2)
     with pytest.raises(ValueError, match="rho must be"):
         scld.sweep(key, X, 3, [1.0, -1.0])
+    with pytest.raises(ValueError, match="gamma must be"):
+        scld.sweep(key, X, 3, [1.0], gamma=[1.0, 0.5])
+    with pytest.raises(ValueError, match="beta0 is empty"):
+        scld.sweep(key, X, 3, [1.0], beta0=[])
     with pytest.raises(ValueError, match="both have shape"):
         scld.clustering_error([0, 1], [0])
 

@@ -16,9 +16,9 @@ from jaxtyping import Array, Float
 
 from scld_jax import penalties
 from scld_jax.solver.penalty import Function, Penalty, bind
-from scld_jax.solver.prox import minimiser
-from scld_jax.support.arrays import Scalar, as_float
-from scld_jax.support.loop import iterate, unless_stalled
+from scld_jax.solver.prox import minimiser, prox
+from scld_jax.support.arrays import Data, Scalar, as_float
+from scld_jax.support.loop import frobenius_norm, iterate, relative_change, unless_stalled
 
 Iterate = Float[Array, "n n"] | Float[Array, "n"]
 
@@ -44,11 +44,7 @@ class Problem(NamedTuple):
 
     def norm(self, x: Iterate) -> Array:
         """Return the Frobenius norm of the matrix that `x` stands for."""
-        return jnp.sqrt(jnp.sum(self.counts * x * x))
-
-    def relative_norm(self, x: Iterate, z: Iterate) -> Array:
-        """Return ‖x‖ / ‖z‖."""
-        return self.norm(x) / jnp.maximum(self.norm(z), jnp.finfo(z.dtype).eps)
+        return jnp.asarray(frobenius_norm(x, self.counts))
 
 
 class State(NamedTuple):
@@ -57,7 +53,7 @@ class State(NamedTuple):
     z: Iterate
     y: Iterate
     beta: Array
-    record: Any  # what `observe` last returned
+    progress: Any  # what `observe` last returned
 
 
 def run(
@@ -65,34 +61,35 @@ def run(
     z0: Iterate,
     schedule: Schedule,
     max_iter: int,
-    observe: Callable[[State, Iterate, Iterate, Iterate], Any] = lambda *_: None,
-    record: Any = None,
-) -> tuple[State, Array, Array]:
-    """Run Algorithm 1 from `z0`. Return the last state, the number of iterations and a `Status`.
+    observe: Callable[[State, Iterate, Iterate, Iterate], Any],
+) -> tuple[Iterate, Array, Array, Any]:
+    """Run Algorithm 1 from `z0`. Return Z, the number of iterations, a `Status` and a history.
 
-    After each iteration, `observe(old state, W, Z, Y)` gives the new state's `record`. The argument
-    `record` is its first value.
+    The history holds what `observe(old state, W, Z, Y)` returned after each iteration.
     """
-    gram, rho, penalty, _ = problem
+    gram, rho, penalty, counts = problem
     beta0, gamma = (jnp.asarray(value, gram.dtype) for value in schedule[:2])
 
-    def step(old: State) -> tuple[State, Array]:
+    def step(old: State) -> tuple[State, Data]:
         w = w_step(gram, old.z, old.y, rho, old.beta)
         z = _z_step(penalty, w, old.y, old.beta)
         y = y_step(old.y, z, w, old.beta)
-        change = problem.relative_norm(z - old.z, old.z)
+        change = relative_change(z, old.z, counts)
         # A penalty that thresholds can hold Z still while Y grows, so also require Z ≈ W.
         if not penalty.is_logdet:
             change = jnp.maximum(change, problem.norm(z - w) / jnp.maximum(problem.norm(z), 1))
         return State(z, y, gamma * old.beta, observe(old, w, z, y)), change
 
-    start = State(z0, jnp.zeros_like(z0), beta0, record)
-    last, n_iter, status = iterate(step, start, tol=schedule.tol, max_iter=max_iter)
+    start = State(z0, jnp.zeros_like(z0), beta0, None)
+    start = start._replace(progress=observe(start, z0, z0, start.y))
+    last, n_iter, status, history = iterate(
+        step, start, tol=schedule.tol, max_iter=max_iter, record=lambda state: state.progress
+    )
     # A large β stops Z from moving even far from a stationary point (Theorem 3 assumes that this
     # does not happen). So test with a small β: at a stationary point the W step returns Z.
     movement = problem.norm(w_step(gram, last.z, last.y, rho, 2) - last.z)
     allowed = jnp.maximum(_STATIONARY, 10 * schedule.tol) * jnp.maximum(problem.norm(last.z), 0.1)
-    return last, n_iter, unless_stalled(status, movement > allowed)
+    return last.z, n_iter, unless_stalled(status, movement > allowed), history
 
 
 def w_step(gram: Iterate, z: Iterate, y: Iterate, rho: Scalar, beta: Scalar) -> Iterate:
@@ -133,6 +130,8 @@ def z_step(
     Returns:
         Z = argmin Σ f(σᵢ(Z)) + β/2 ‖Z − (W − Y/β)‖².
     """
+    if jnp.ndim(w) == 1:
+        return prox(w - y / beta, beta, penalty=penalty)
     return _z_step(bind(penalty), w, y, beta)
 
 

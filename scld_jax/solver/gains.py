@@ -35,6 +35,11 @@ class GainCurve(NamedTuple):
     @classmethod
     def of(cls, penalty: Penalty) -> "GainCurve":
         """Tabulate the gains of a penalty."""
+        if penalty.takes_rank:
+            raise ValueError(
+                "SCLD and select cannot use a penalty that takes a rank, because their search "
+                "needs one penalty for all singular values. Use scld_jax.cluster or sweep."
+            )
         # LogDet's optimality condition gives the load directly: ρλ = z / ((1 − z)(1 + z²)).
         if penalty.is_logdet:
             return cls(_LOGITS - np.log1p((1 + np.exp(-_LOGITS)) ** -2), _LOGITS)

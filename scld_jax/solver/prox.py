@@ -25,18 +25,26 @@ def prox(
     """The global minimiser of f(|z|) + β/2 (z − a)², elementwise. This is equation (13).
 
     Args:
-        a: The targets.
+        a: The targets. If the penalty takes a rank they are a vector, and are ranked by size.
         beta: β ≥ 0, which is broadcast against `a`.
         penalty: f, a function of one singular value. The default is log(1 + z²).
 
     Returns:
-        z, which is NaN where f is not finite or decreases.
+        z, which is NaN where f breaks the rules in `scld_jax.penalties`.
 
     Examples:
         >>> round(float(prox(2.0, 1.0)), 4)
         1.0
     """
-    return minimiser(bind(penalty), as_float(a), beta)
+    bound, targets = bind(penalty), as_float(a)
+    if bound.takes_rank:
+        if targets.ndim != 1 or jnp.ndim(beta) != 0:
+            raise ValueError(
+                "A penalty that takes a rank needs a vector of targets and one beta; got shapes "
+                f"{targets.shape} and {jnp.shape(beta)}. Use jax.vmap for a batch."
+            )
+        bound = bound.at_ranks(jnp.argsort(jnp.argsort(-jnp.abs(targets))))
+    return minimiser(bound, targets, beta)
 
 
 def minimiser(penalty: Penalty, a: Float[Array, "..."], beta: ArrayLike) -> Float[Array, "..."]:
@@ -53,7 +61,7 @@ def minimiser(penalty: Penalty, a: Float[Array, "..."], beta: ArrayLike) -> Floa
 @jax.custom_jvp
 @jax.jit
 def _search(penalty: Penalty, a: Float[Array, "m"], beta: Float[Array, "m"]) -> Float[Array, "m"]:
-    """Return the prox of each a > 0, or NaN where the penalty is not finite or decreases.
+    """Return the prox of each a > 0, or NaN where the penalty is not a valid one.
 
     It brackets the cost's local minima on a grid over [0, a], bisects the lowest few on the sign of
     the cost's slope, and keeps the best.
@@ -76,9 +84,14 @@ def _search(penalty: Penalty, a: Float[Array, "m"], beta: Float[Array, "m"]) -> 
     low, high = jax.lax.fori_loop(0, _BISECTIONS, bisect, ends)
     found = jnp.where(low == 0, 0, high)
     cost = jnp.where(depths > -jnp.inf, penalty(found) + beta / 2 * (found - a) ** 2, jnp.inf)
-    size = jnp.maximum(jnp.abs(values[:, 1:]), jnp.abs(penalty(jnp.ones((), a.dtype))))
+    size = jnp.maximum(jnp.abs(values[:, 1:]), jnp.abs(penalty(jnp.ones_like(a))))
     slack = 100 * jnp.finfo(a.dtype).eps * size
     valid = jnp.all(jnp.isfinite(values), axis=1) & jnp.all(jnp.diff(values) >= -slack, axis=1)
+    if penalty.takes_rank:
+        # The scalar problems can be solved one by one only if their solutions stay in order. They
+        # do if no value's penalty is steeper than that of the next smaller value.
+        previous = penalty.at_ranks(jnp.maximum(penalty.ranks_of(a) - 1, 0))(grid)
+        valid &= jnp.all(jnp.diff(values - previous) >= -slack, axis=1)
     z = jnp.take_along_axis(found, cost.argmin(axis=1)[:, None], axis=1)
     # The slopes miss a jump at zero, such as the rank has, so also compare with the cost at z = 0.
     excess_over_zero = penalty(z) - values[:, :1] + beta / 2 * z * (z - 2 * a)

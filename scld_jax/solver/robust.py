@@ -11,12 +11,13 @@ proximal gradient steps, in which the rows do not interact.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from scld_jax.solver.derivatives import gram_function
 from scld_jax.solver.exact import solve_exact
 from scld_jax.solver.gains import exact_gains
 from scld_jax.solver.penalty import Penalty
@@ -26,7 +27,7 @@ from scld_jax.solver.spectrum import Spectrum, spectrum_of
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, as_float
 from scld_jax.support.backend import keep_rows, namespace, repeat
-from scld_jax.support.loop import Status, iterate, reachable
+from scld_jax.support.loop import Status, iterate, reachable, square_root
 from scld_jax.support.process import standard_promotion
 
 Corruption = Literal["entries", "points"] | None
@@ -78,7 +79,7 @@ def solve_robust(
     """Correct and complete the rows of X, and find Z for the cleaned points.
 
     It takes no `penalty` or `kernel`: its thresholds are derived for LogDet, and it corrects the
-    features themselves.
+    features themselves. `jax.grad` differentiates the rounds that ran, in X, ρ and `sensitivity`.
 
     Args:
         X: The points, (n, d), with NaN where an entry is missing.
@@ -109,18 +110,18 @@ def solve_robust(
             raise ValueError(f"observed must be a boolean array of X's shape, {X.shape}.")
         X = jnp.where(observed, X, jnp.nan)
     checks.coverage(X, mask)
-    result = _solve_robust(X, rho, sensitivity, tol, max_iter, mask, corruption)
+    result = _solve_robust(X, rho, sensitivity, tol, int(max_iter), mask, corruption)
     raise_if_non_finite(result.solution.status, jnp.where(jnp.isnan(X), 0, X), mask)
     return result
 
 
-@partial(jax.jit, static_argnames="corruption")
+@partial(jax.jit, static_argnames=("max_iter", "corruption"))
 def _solve_robust(
     X: Array,
     rho: Scalar,
     sensitivity: Scalar,
     tol: Scalar,
-    max_iter: Scalar,
+    max_iter: int,
     mask: Mask | None,
     corruption: Corruption,
 ) -> RobustSolution:
@@ -167,13 +168,17 @@ def clean(
     rho, share = xp.asarray(rho, X.dtype), xp.asarray(share, X.dtype)
     filled = xp.where(xp.isnan(X), 0, X)
 
-    def spectrum(A: Data) -> Spectrum:
-        return spectrum_of(A.T) if learned is None else learned
+    def weights_of(spectrum: Spectrum, rho: Data) -> tuple[Data, Any]:
+        """Return the eigenvalues of I − Q, and whether the spectrum is finite."""
+        return 1 - (1 - gains(spectrum.values, rho)) ** 2, spectrum.finite
 
     def one_round(state: tuple[Data, Data]) -> tuple[tuple[Data, Data], Data]:
         A, current_rho = state
-        axes, squares, _, finite = spectrum(A)
-        axes = axes * xp.sqrt(1 - (1 - gains(squares, current_rho)) ** 2)[None, :]
+        if learned is None:
+            axes, weights, finite = gram_function(weights_of, A.T, current_rho)
+        else:
+            axes, (weights, finite) = learned.vectors, weights_of(learned, current_rho)
+        axes = axes * square_root(weights)[None, :]
         updated = _minimise_bound(axes, share / xp.sqrt(current_rho), X, A, corruption)
         can_rise = current_rho < rho
         # If most entries count as errors, the threshold is below the noise, so ρ stops growing.
@@ -188,7 +193,13 @@ def clean(
         residual = moved / reachable(tol * weakest, xp.linalg.norm(A))
         return state, xp.where(finite, residual + xp.where(can_rise, xp.inf, 0), xp.nan)
 
-    start = resume or (filled, xp.minimum(_FIRST_LOAD / spectrum(filled).values[0], rho))
+    def first_rho() -> Data:
+        values = (learned or spectrum_of(filled.T)).values
+        # The largest value has a corner where it repeats. The mean shares its gradient out evenly.
+        largest = values.mean(where=values >= (1 - 100 * xp.finfo(X.dtype).eps) * values[0])
+        return xp.minimum(_FIRST_LOAD / largest, rho)
+
+    start = resume or (filled, first_rho())
     (A, reached), n_iter, status = iterate(one_round, start[:2], tol=1, max_iter=max_iter)
     return Cleaning(A, reached, n_iter, status)
 

@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from scld_jax.solver.spectrum import factor
+from scld_jax.solver.derivatives import gram_function
+from scld_jax.solver.spectrum import Spectrum
 from scld_jax.support.arrays import Data, Same, Scalar, inverse_sqrt, squared_lengths
 
 
@@ -25,10 +26,12 @@ def shrink_singular_values(A: Float[Array, "n d"], threshold: Scalar) -> Float[A
     if A.shape[0] > A.shape[1]:
         return shrink_singular_values(A.T, threshold).T
 
+    def fractions_kept(spectrum: Spectrum, threshold: Scalar) -> tuple[Array, None]:
+        return jnp.maximum(1 - threshold * inverse_sqrt(spectrum.values), 0), None
+
     def shrink() -> Array:
-        vectors, squares, _, _ = factor(A)
-        kept = jnp.maximum(1 - threshold * inverse_sqrt(squares), 0)
-        return ((vectors * kept[None, :]) @ vectors.T) @ A
+        vectors, kept, _ = gram_function(fractions_kept, A, threshold)
+        return jnp.asarray((vectors * kept[None, :]) @ vectors.T) @ A
 
     # A threshold above ‖A‖ zeroes every singular value, so the factorisation can be skipped.
     return jax.lax.cond(jnp.linalg.norm(A) > threshold, shrink, lambda: jnp.zeros_like(A))

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from scld_jax.solver.derivatives import svd
 from scld_jax.solver.penalty import Penalty
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, spoiled_unless
-from scld_jax.support.backend import namespace
+from scld_jax.support.arrays import Data, Mask, as_float, spoiled_unless
+from scld_jax.support.backend import keep_rows, namespace
 from scld_jax.support.loop import Status
 
 
@@ -47,6 +48,29 @@ class Solution(NamedTuple):
     status: Int[Array, "*batch"]
     history: History | None = None
 
+    @classmethod
+    def from_matrix(cls, Z: Any) -> "Solution":
+        """Wrap any coefficients as a `Solution`, for `angular_affinity`. This costs one SVD.
+
+        Args:
+            Z: (n, n), dense or sparse. Column j holds the coefficients of point j, so X ≈ ZᵀX. A
+                row or column of zeros counts as padding: it gets no edges and no gradient.
+
+        Returns:
+            Z in factored form, with no iterations.
+
+        Examples:
+            >>> Solution.from_matrix(jnp.diag(jnp.array([1.0, -2.0]))).values.tolist()
+            [2.0, 1.0]
+        """
+        Z = Z.todense() if hasattr(Z, "todense") else Z
+        Z = Z if isinstance(Z, jax.Array) else np.asarray(Z)
+        if Z.dtype.kind in "cOSU" or Z.size == 0:
+            raise TypeError(f"Z must hold real numbers; got {Z.size} of dtype {Z.dtype}.")
+        checks.square("Z", Z)
+        checks.finite("Z", Z)
+        return dense_solution(as_float(Z), np.int32(0), np.int32(Status.CONVERGED))
+
     @property
     def converged(self) -> Bool[Array, "*batch"]:
         return self.status == Status.CONVERGED
@@ -68,11 +92,14 @@ def symmetric_solution(vectors: Float[Data, "n r"], values: Data) -> Solution:
     )
 
 
+@jax.jit
 def dense_solution(Z: Float[Array, "n n"], n_iter: Array, status: Array) -> Solution:
     """Return any square Z as a `Solution`, by taking its SVD."""
     finite = jnp.all(jnp.isfinite(Z))
-    left, values, right = jnp.linalg.svd(jnp.where(finite, Z, 0))
-    solution = Solution(left, values, right.T, jnp.zeros((), Z.dtype), n_iter, status)
+    left, values, right = svd(jnp.where(finite, Z, 0))
+    # Rounding must not give a direction to a point that has no coefficients.
+    left, right = keep_rows(left, Z.any(axis=1)), keep_rows(right.T, Z.any(axis=0))
+    solution = Solution(left, values, right, jnp.zeros((), Z.dtype), n_iter, status)
     return flag_failure(solution, finite)
 
 
@@ -96,9 +123,11 @@ def raise_if_non_finite(
     if checks.is_concrete(status) and (jax.device_get(status) == Status.NON_FINITE).any():
         checks.finite("X", X, mask)
         if penalty and not penalty.is_logdet:
+            by_rank = " Its slope must not fall as the rank grows, so weights must not decrease."
             raise ValueError(
-                "The penalty must be finite, and must not decrease, from s = 0 upwards. If it is "
-                "so, the computation overflowed; scale X towards 1."
+                "The penalty must be finite, and must not decrease, from s = 0 upwards."
+                f"{by_rank if penalty.takes_rank else ''} If it is so, the computation overflowed; "
+                "scale X towards 1."
             )
         raise ValueError(
             "The computation overflowed; scale X towards 1, use float64, or lower rho or gamma."

@@ -1,18 +1,26 @@
 """Algorithm 1 on a user's points: checks, the factorisation, and the result's status."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from scld_jax import penalties
-from scld_jax.solver.alm import Problem, Schedule, run
-from scld_jax.solver.history import run_recorded
+from scld_jax.solver.alm import Iterate, Problem, Schedule, run
+from scld_jax.solver.derivatives import gram_function
+from scld_jax.solver.history import progress
 from scld_jax.solver.kernels import Kernel, gram_or_points
 from scld_jax.solver.penalty import Function, Penalty, bind
-from scld_jax.solver.solution import Solution, dense_solution, flag_failure, raise_if_non_finite
-from scld_jax.solver.spectrum import Spectrum, factor
+from scld_jax.solver.solution import (
+    History,
+    Solution,
+    dense_solution,
+    flag_failure,
+    raise_if_non_finite,
+)
+from scld_jax.solver.spectrum import Spectrum
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_pairs
 from scld_jax.support.backend import keep_rows
@@ -36,13 +44,14 @@ def solve(
 ) -> Solution:
     """Minimise Σ f(σᵢ(Z)) + ρ‖X − ZᵀX‖², equation (6), by Algorithm 1.
 
-    For gradients, use `solve_exact`.
+    `jax.grad` differentiates the iterations that ran, at any rank: in X, ρ, β₀, γ and `z0`, and in
+    the values that the penalty or the kernel closes over.
 
     Args:
         X: The points, (n, d).
         rho: ρ > 0, the weight of the fit.
         beta0: The first β.
-        gamma: β's growth per iteration, above 1.
+        gamma: β's growth per iteration, at least 1.
         tol: Stop once an iteration changes Z by at most this fraction of its norm.
         max_iter: The most iterations.
         z0: An initial Z, (n, n). Giving one costs an SVD per iteration, whereas the default,
@@ -62,26 +71,19 @@ def solve(
         >>> bool(solution.converged), solution.matrix().shape
         (True, (3, 3))
     """
-    schedule = checked_schedule(beta0, gamma, tol, max_iter)
     checks.points(X, mask)
-    checks.above(0, rho=rho)
+    checks.above(0, rho=rho, beta0=beta0)
+    checks.at_least(1, gamma=gamma)
+    checks.at_least(0, tol=tol)
+    checks.counts(max_iter=max_iter)
     if z0 is not None:
         checks.square("z0", z0, len(X))
         checks.finite("z0", z0)
     (data, is_gram), bound = gram_or_points(X, kernel, mask), bind(penalty)
+    schedule = Schedule(beta0, gamma, tol)
     solution = _solve(data, rho, bound, schedule, z0, mask, is_gram, max_iter, history)
     raise_if_non_finite(solution.status, X, mask, bound)
     return solution
-
-
-def checked_schedule(beta0: Scalar, gamma: Scalar, tol: Scalar, max_iter: int) -> Schedule:
-    """Check the loop's settings, and return them as a `Schedule`."""
-    checks.above(0, beta0=beta0)
-    checks.above(1, gamma=gamma)
-    checks.counts(max_iter=max_iter)
-    if not (checks.is_concrete(tol) and tol == 0):
-        checks.above(0, tol=tol)
-    return Schedule(beta0, gamma, tol)
 
 
 @partial(jax.jit, static_argnames=("is_gram", "max_iter", "history"))
@@ -96,13 +98,20 @@ def _solve(
     max_iter: int,
     history: bool,
 ) -> Solution:
+    def on_eigenvalues(spectrum: Spectrum, *parameters: Any) -> tuple[Array, Solution]:
+        solution = solve_spectrum(spectrum, *parameters, max_iter, history)
+        return solution.values - solution.null_value, solution
+
     X = as_float(X)
     if z0 is None:
-        return solve_spectrum(factor(X, mask, is_gram), rho, penalty, schedule, max_iter, history)
+        vectors, _, solution = gram_function(
+            on_eigenvalues, X, rho, penalty, schedule, mask=mask, is_gram=is_gram
+        )
+        return solution._replace(left=vectors)
     X, z0 = keep_rows(X, mask), keep_pairs(z0.astype(X.dtype), mask)
     problem = Problem(X if is_gram else X @ X.T, jnp.asarray(rho, X.dtype), penalty)
-    last, n_iter, status = (run_recorded if history else run)(problem, z0, schedule, max_iter)
-    solution = dense_solution(last.z, n_iter, status)._replace(history=last.record)
+    z, n_iter, status, record = _run(problem, z0, schedule, max_iter, history)
+    solution = dense_solution(z, n_iter, status)._replace(history=record)
     return flag_failure(solution, True, _parameters_in_range(rho, schedule))
 
 
@@ -119,12 +128,22 @@ def solve_spectrum(
     # The null space is one more eigenvalue, which counts `nullity` times in every norm.
     gram = jnp.pad(spectrum.values, (0, 1))
     counts = jnp.append(spectrum.values > 0, spectrum.nullity).astype(gram.dtype)
+    # Eigenvalues keep their ranks throughout the loop, and the null space takes the last one.
+    last_rank = jnp.sum(gram > 0) + spectrum.nullity - 1
+    penalty = penalty.at_ranks(jnp.where(gram > 0, jnp.arange(len(gram)), last_rank))
     problem, z0 = Problem(gram, jnp.asarray(rho, gram.dtype), penalty, counts), jnp.ones_like(gram)
-    last, n_iter, status = (run_recorded if history else run)(problem, z0, schedule, max_iter)
-    vectors = jnp.asarray(spectrum.vectors)
-    solution = Solution(vectors, last.z[:-1], None, last.z[-1], n_iter, status, last.record)
+    z, n_iter, status, record = _run(problem, z0, schedule, max_iter, history)
+    solution = Solution(jnp.asarray(spectrum.vectors), z[:-1], None, z[-1], n_iter, status, record)
     return flag_failure(solution, spectrum.finite, _parameters_in_range(rho, schedule))
 
 
+def _run(
+    problem: Problem, z0: Iterate, schedule: Schedule, max_iter: int, history: bool
+) -> tuple[Iterate, Array, Array, History | None]:
+    observe = partial(progress, problem) if history else lambda *_: None
+    return run(problem, z0, schedule, max_iter, observe)
+
+
 def _parameters_in_range(rho: Scalar, schedule: Schedule) -> Array:
-    return jnp.greater(rho, 0) & jnp.greater(schedule.beta0, 0) & jnp.greater(schedule.gamma, 1)
+    beta0, gamma, _ = schedule
+    return jnp.greater(rho, 0) & jnp.greater(beta0, 0) & jnp.greater_equal(gamma, 1)

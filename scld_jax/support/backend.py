@@ -15,6 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 
+from scld_jax.support.tracing import bounded_while_loop
+
 State = TypeVar("State")
 Map: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
@@ -42,13 +44,29 @@ def repeat(count: Any, step: Callable[[Any, State], State], state: State) -> Sta
     return state
 
 
-def loop(condition: Callable[[State], Any], step: Callable[[State], State], state: State) -> State:
-    """`state = step(state)` while `condition(state)` holds."""
-    if namespace(state) is jnp:
+def loop(
+    condition: Callable[[State], Any], step: Callable[[State], State], state: State, bound: Any
+) -> State:
+    """`state = step(state)` while `condition(state)` holds, which is for at most `bound` steps.
+
+    `jax.grad` works through it unless the bound is traced.
+    """
+    if namespace(state) is np:
+        while condition(state):
+            state = step(state)
+        return state
+    if isinstance(bound, jax.core.Tracer):
         return jax.lax.while_loop(condition, step, state)
-    while condition(state):
-        state = step(state)
-    return state
+    return bounded_while_loop(condition, step, state, bound)
+
+
+def with_derivative(function: Callable[..., State], rule: Callable, *arguments: Any) -> State:
+    """`function(*arguments)`, which JAX differentiates by `rule`, as in `jax.custom_jvp`."""
+    if namespace(arguments) is np:
+        return function(*arguments)
+    custom = jax.custom_jvp(function)
+    custom.defjvp(rule)
+    return custom(*arguments)
 
 
 def each(

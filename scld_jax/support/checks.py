@@ -1,6 +1,6 @@
 """Argument checks. Shapes are always checked; values only where they are not traced."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -163,16 +163,27 @@ def coverage(X: Any, mask: Any = None) -> None:
 
 def above(bound: float, **values: Any) -> None:
     """Each value is one finite number above the bound."""
+    _numbers(values, lambda value: value > bound, f"above {bound}")
+
+
+def at_least(bound: float, **values: Any) -> None:
+    """Each value is one finite number, and is not below the bound."""
+    _numbers(values, lambda value: value >= bound, f"of at least {bound}")
+
+
+def _numbers(values: dict[str, Any], is_allowed: Callable[[float], bool], allowed: str) -> None:
     for name, value in values.items():
         if np.ndim(value) != 0:
             raise ValueError(
-                f"{name} must be one number; got shape {np.shape(value)}. "
-                "Use jax.vmap or scld_jax.sweep to try several."
+                f"{name} must be one number; got shape {np.shape(value)}. Use jax.vmap to try "
+                "several. scld_jax.sweep takes arrays for cluster's rho, alpha, beta0 and gamma."
             )
-        if is_concrete(value) and (
-            np.asarray(value).dtype.kind not in "iufV" or not bound < float(value) < np.inf
+        if is_concrete(value) and not (
+            np.asarray(value).dtype.kind in "iufV"
+            and is_allowed(float(value))
+            and float(value) < np.inf
         ):
-            raise ValueError(f"{name} must be a finite number above {bound}; got {value!r}.")
+            raise ValueError(f"{name} must be a finite number {allowed}; got {value!r}.")
 
 
 def is_integer(value: Any) -> bool:

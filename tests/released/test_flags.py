@@ -33,7 +33,7 @@ RELEASED = {
     "experiments.missing": "--out --seed --data",
     "experiments.motion": "--out --seed --data --methods --max-trials",
     "experiments.rho_sensitivity": "--out --seed --data",
-    "experiments.synthetic": "--out --seed --trials --untuned",
+    "experiments.synthetic": "--out --seed --trials --untuned --rhos",
     "scld": "--version",
     "scld inspect": (
         "--labels --id --positions --ignore --keep --variable --points rows columns pixels "

@@ -28,7 +28,8 @@ FAMILIES = {
     "non-convex": lambda c: lambda s: s * s / (s * s + c),
     "schatten": penalties.schatten,
     "weighted nuclear": lambda c: lambda s: c * s,
-    "a corner": lambda c: lambda s: 30 * jnp.maximum(s - c, 0) + s * s,
+    # The power's base is negative, so a tangent for its exponent would be NaN.
+    "a corner": lambda c: lambda s: 30 * jnp.maximum(s - c, 0) + (-s) ** 2.0,
 }
 X, TRUTH = union(noise=0.02)
 
@@ -108,7 +109,7 @@ def test_vmap_over_a_penaltys_parameter(key):
 
 
 @pytest.mark.smoke
-def test_an_equal_lambda_compiles_nothing_and_a_changed_value_is_noticed():
+def test_a_new_closure_compiles_nothing_and_a_changed_value_is_noticed():
     weight = 1.0
 
     def penalty(s):
@@ -116,12 +117,11 @@ def test_an_equal_lambda_compiles_nothing_and_a_changed_value_is_noticed():
 
     first = scld.solve_exact(np.eye(2), 1.0, penalty=penalty).values
     with compilations() as seen:
-        scld.solve_exact(np.eye(2), 1.0, penalty=lambda s: 1.0 * s * s)
-    weight = 3.0
+        other = scld.solve_exact(np.eye(2), 1.0, penalty=lambda s: 4.0 * s * s).values
+        weight = 3.0
+        changed = scld.solve_exact(np.eye(2), 1.0, penalty=penalty).values
     assert seen == []
-    assert_allclose(
-        [first[0], scld.solve_exact(np.eye(2), 1.0, penalty=penalty).values[0]], [0.5, 0.25]
-    )
+    assert_allclose(np.array([first, other, changed])[:, 0], [0.5, 0.2, 0.25])
 
 
 @pytest.mark.parametrize("rho", ["auto", 1.0])
@@ -172,10 +172,10 @@ WRAPPED = {
 
 @pytest.mark.parametrize("name", WRAPPED)
 def test_a_penalty_is_never_mistaken_for_one_with_another_parameter(name):
-    for c in (0.5, 1.0, 2.0):
-        penalty = WRAPPED[name](jnp.asarray(c))
-        assert scld.prox(3.0, 1.0, penalty=penalty) == pytest.approx(3 - c)
-        assert_allclose(scld.solve_exact(np.eye(2), 2.0, penalty=penalty).values, 1 - c / 4)
+    # `jit` tells penalties apart by their programs, as it does for every solver.
+    slope = jax.jit(lambda penalty: penalty.slope(jnp.ones(1))[0])
+    for c in (0.5, 1.0, jnp.asarray(2.0), jnp.asarray(3.0)):
+        assert slope(bind(WRAPPED[name](c))) == pytest.approx(float(c))
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e-6, 1e9])
