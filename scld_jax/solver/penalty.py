@@ -87,7 +87,8 @@ def bind(penalty: Function) -> Penalty:
     if penalty is penalties.logdet:
         return Penalty()
     advice = "a function of one singular value, such as scld_jax.penalties.nuclear"
-    if not callable(penalty) or isinstance(penalty, type):
+    families = penalties.schatten, penalties.truncated_nuclear, penalties.weighted_nuclear
+    if not callable(penalty) or any(penalty is family for family in families):
         raise TypeError(
             f"penalty must be {advice}, schatten(0.5) or truncated_nuclear(4); got {penalty!r}."
         )
