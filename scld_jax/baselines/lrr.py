@@ -47,7 +47,7 @@ def lrr(
     return _lrr(X, lam, tol, max_iter, mask)
 
 
-def _lrr(X: Array, lam: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None) -> Solution:
+def _lrr(X: Data, lam: Scalar, tol: Scalar, max_iter: Scalar, mask: Mask | None) -> Solution:
     def solve(X: Array, lam: Array, tol: Scalar, mask: Mask | None) -> Solution:
         V, squares, _, finite = factor(X, mask)
         return flag_failure(_alm(V, jnp.sqrt(squares), lam, tol, max_iter), finite, lam > 0)

@@ -53,7 +53,7 @@ def _gram_function_jvp(
     V, values = spectrum.vectors, spectrum.values
     in_basis, out_of_span = gram_tangents(spectrum, X, dX, mask, is_gram)
 
-    def of_values(values: Array, parameters: tuple) -> tuple[Array, Any]:
+    def of_values(values: Array, parameters: tuple) -> tuple[Data, Any]:
         return function(spectrum._replace(values=values), *parameters)
 
     (g, extra), d_results = jax.jvp(

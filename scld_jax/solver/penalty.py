@@ -140,7 +140,8 @@ def _without_literals(jaxpr: Any) -> tuple[Any, list[np.ndarray]]:
     def as_variable(atom: Any) -> Any:
         if not isinstance(atom, Literal):
             return atom
-        numbers[variable := Var(atom.aval)] = np.asarray(atom.val, atom.aval.dtype)
+        kind: Any = atom.aval
+        numbers[variable := Var(kind)] = np.asarray(atom.val, kind.dtype)
         return variable
 
     equations = [one.replace(invars=list(map(as_variable, one.invars))) for one in jaxpr.eqns]

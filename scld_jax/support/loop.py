@@ -62,7 +62,7 @@ def iterate(
         tol: Stop once the residual is at most this.
         max_iter: The most steps. `record` and `jax.grad` need it to be static under `jit`.
         watch: A function that picks Z, or several arrays, from a state. The residual is then that
-            of Algorithm 1, ‖Z − previous Z‖ / ‖previous Z‖, or the largest of them.
+            of Algorithm 1, ‖Z − previous Z‖ / ‖previous Z‖, with several arrays taken as one.
         record: A function from a state to the values to keep after each step, as any pytree.
 
     Returns:
@@ -92,6 +92,8 @@ def iterate(
     def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         old, count, _, history = carry
         new, residual = _step_and_residual(step, old, watch)
+        if isinstance(residual, jax.core.Tracer) and not isinstance(count, jax.Array):
+            raise TypeError("Under jit, vmap or grad, make the first state with jax.numpy.")
         status = xp.where(xp.less_equal(residual, tol), Status.CONVERGED, Status.MAX_ITER)
         status = xp.where(xp.isnan(residual), Status.NON_FINITE, status)
         return new, count + 1, status.astype(np.int32), recorded(history, new, count)
@@ -115,10 +117,15 @@ def _step_and_residual(step: Callable, old: State, watch: Callable | None) -> tu
             "step must return the next state and a residual, which is one number. To stop on the "
             "change in Z instead, pass watch=, a function that picks Z from a state."
         )
-    if jax.tree.structure(result) != jax.tree.structure(old):
+    structure: Any = jax.tree.structure(old)
+    if structure != jax.tree.structure(result):
         raise TypeError("With watch=, step must return only the next state, in the first's form.")
-    changes = jax.tree.leaves(jax.tree.map(relative_change, watch(result), watch(old)))
-    return result, namespace(changes).asarray(changes).max()
+    xp = namespace(result)
+    after, before = (
+        xp.concatenate([xp.ravel(part) for part in jax.tree.leaves(watch(state))])
+        for state in (result, old)
+    )
+    return result, relative_change(after, before)
 
 
 def frobenius_norm(x: Data, counts: Data | int = 1) -> Data:

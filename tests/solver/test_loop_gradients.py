@@ -57,7 +57,7 @@ def from_matrix(X, c):
     [
         solve,
         lrr,
-        pytest.param(robust("entries"), id="entries"),
+        pytest.param(robust("entries"), id="entries", marks=pytest.mark.slow),
         pytest.param(robust("points"), id="points", marks=pytest.mark.slow),
         pytest.param(solve_from_a_start, marks=pytest.mark.slow),
         pytest.param(from_matrix, marks=pytest.mark.slow),

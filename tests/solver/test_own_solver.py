@@ -89,6 +89,17 @@ def test_a_batch_of_gradients_follows_each_loops_own_steps():
     assert_allclose(found, counts * rates ** (counts - 1))
 
 
+def test_an_array_of_rounding_noise_does_not_keep_the_loop_going():
+    start = np.ones(2), np.full(2, 1e-17)
+    _, n_iter, _ = scld.iterate(lambda s: (s[0], -s[1]), start, watch=lambda state: state)
+    assert n_iter == 1
+
+
+def test_a_numpy_start_under_jit_is_named():
+    with pytest.raises(TypeError, match="first state with jax.numpy"):
+        jax.jit(lambda rate: scld.iterate(lambda x: rate * x, np.ones(2), watch=abs))(0.5)
+
+
 @pytest.mark.parametrize(
     ("step", "options", "message"),
     [

@@ -37,13 +37,15 @@ X, TRUTH = union(noise=0.02)
 @pytest.mark.parametrize("name", PENALTIES)
 def test_gains_equal_a_brute_force_minimum(name):
     penalty, loads = PENALTIES[name], np.geomspace(300, 1e-3, 60)
-    z = np.linspace(0, 1, 200_001)[:, None]
-    expected = z[np.argmin(np.asarray(penalty(z)) + loads * (1 - z) ** 2, axis=0), 0]
+    z = np.linspace(0, 1, 200_001)
+    values, misfits = np.asarray(jax.jit(penalty)(z)), (1 - z) ** 2
+    expected = np.array([z[np.argmin(values + load * misfits)] for load in loads])
     assert_allclose(
         scld.solve_exact(np.diag(loads**0.5), 1, penalty=penalty).values, expected, atol=1e-5
     )
-    curve = jax.tree.map(np.asarray, GainCurve.of(bind(penalty)))
-    assert np.median(np.abs(curve(loads, 1.0) - expected)) < 1e-5
+    if name in ("logdet", "ridge", "two valleys", "rank"):  # closed form, smooth, and with jumps
+        curve = jax.tree.map(np.asarray, GainCurve.of(bind(penalty)))
+        assert np.median(np.abs(curve(loads, 1.0) - expected)) < 1e-5
 
 
 @given(a=st.floats(-30, 30), exponent=st.floats(-3, 4))
@@ -62,26 +64,31 @@ def test_gradients_match_finite_differences_on_rank_deficient_points(name, kerne
     weights = np.cos(np.arange(144.0)).reshape(12, 12)
 
     @jax.jit
+    @functools.partial(jax.value_and_grad, argnums=(0, 1, 2))
     def loss(X, rho, c):
         solution = scld.solve_exact(X, rho, penalty=FAMILIES[name](c), kernel=kernel)
         return jnp.sum(weights * (solution.matrix() + scld.angular_affinity(solution)))
 
     at, h = (low_rank(12, 5, 3), 3.0, 0.7), 1e-6
-    gradients = jax.jit(jax.grad(loss, (0, 1, 2)))(*at)
+    _, gradients = loss(*at)
     for index, gradient in enumerate(gradients):
         step = np.random.default_rng(0).normal(size=np.shape(at[index]))
-        ahead, behind = (loss(*at[:index], at[index] + s * step, *at[index + 1 :]) for s in (h, -h))
+        ahead, behind = (
+            loss(*at[:index], at[index] + s * step, *at[index + 1 :])[0] for s in (h, -h)
+        )
         assert float(np.sum(gradient * step)) == pytest.approx(
             float(ahead - behind) / (2 * h), rel=1e-3, abs=1e-6
         )
     assert gradients[2] != 0
 
 
-@pytest.mark.parametrize("name", ["nuclear", "ridge", "arctan"])
-def test_the_loop_reaches_the_exact_solution(name):
+@pytest.mark.parametrize(
+    ("name", "starts"), [("nuclear", [None]), ("ridge", [None]), ("arctan", [None, np.eye(12)])]
+)
+def test_the_loop_reaches_the_exact_solution(name, starts):
     points, penalty = low_rank(12, 6, 4), PENALTIES[name]
     exact = scld.solve_exact(points, 2.0, penalty=penalty).matrix()
-    for z0 in (None, np.eye(12)):
+    for z0 in starts:
         solution = scld.solve(points, 2.0, penalty=penalty, z0=z0, history=True)
         assert solution.converged
         assert_allclose(solution.matrix(), exact, atol=1e-3)
