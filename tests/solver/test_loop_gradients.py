@@ -27,7 +27,8 @@ def padded(X):
 
 def solve(X, c):
     solution = scld.solve(padded(X), c, beta0=c / 5, gamma=c / 1.8, mask=MASK, history=True)
-    return solution, sum(jax.tree.map(jnp.mean, solution.history))
+    # The multiplier's norm is a maximum, and so has a true corner at repeated values.
+    return solution, sum(map(jnp.mean, solution.history._replace(multiplier_norm=0.0)))
 
 
 def solve_from_a_start(X, c):

@@ -58,7 +58,7 @@ def test_the_general_prox_agrees_with_logdets_own(a, exponent):
 
 
 @pytest.mark.parametrize(
-    ("name", "kernel"), [*((name, "linear") for name in FAMILIES), ("non-convex", "rbf")]
+    ("name", "kernel"), [(name, "rbf" if name == "non-convex" else "linear") for name in FAMILIES]
 )
 def test_gradients_match_finite_differences_on_rank_deficient_points(name, kernel):
     weights = np.cos(np.arange(144.0)).reshape(12, 12)

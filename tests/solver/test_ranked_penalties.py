@@ -16,12 +16,13 @@ X = low_rank(6, 4, 3)
 WEIGHTS = np.array([0.1, 0.3, 0.5, 0.5, 2.0, 2.0])
 
 
-def cost(Z, weights, rho):
+def cost(Z, weights, rho, smoothing=1e-20):
     """The objective with a weighted nuclear norm, and its gradient."""
     Z = np.reshape(Z, (6, 6))
     (U, s, Vt), residual = np.linalg.svd(Z), X - Z.T @ X
-    gradient = U * weights @ Vt - 2 * rho * X @ residual.T
-    return weights @ s + rho * np.sum(residual**2), gradient.ravel()
+    rounded = np.hypot(s, smoothing)  # BFGS would stall at the corner at s = 0
+    gradient = U * (weights * s / rounded) @ Vt - 2 * rho * X @ residual.T
+    return weights @ rounded + rho * np.sum(residual**2), gradient.ravel()
 
 
 @pytest.mark.parametrize(
@@ -31,8 +32,11 @@ def cost(Z, weights, rho):
 def test_a_general_optimiser_finds_nothing_lower(penalty, weights):
     Z = np.asarray(scld.solve_exact(X, 3.0, penalty=penalty).matrix())
     best = cost(Z, weights, 3.0)[0]
-    starts = np.random.default_rng(0).normal(size=(3, 36))
-    found = min(scipy.optimize.minimize(cost, z, (weights, 3.0), jac=True).fun for z in starts)
+    points = np.random.default_rng(0).normal(size=(3, 36))
+    for smoothing in np.geomspace(0.1, 1e-6, 6):
+        settings = weights, 3.0, smoothing
+        points = [scipy.optimize.minimize(cost, z, settings, jac=True).x for z in points]
+    found = min(cost(z, weights, 3.0)[0] for z in points)
     assert best - 1e-9 <= found < best + 1e-4
     assert float(scld.objective(Z, X, 3.0, penalty=penalty)) == pytest.approx(best)
 
