@@ -69,7 +69,7 @@ def test_gradients_match_finite_differences_on_rank_deficient_points(name, kerne
         solution = scld.solve_exact(X, rho, penalty=FAMILIES[name](c), kernel=kernel)
         return jnp.sum(weights * (solution.matrix() + scld.angular_affinity(solution)))
 
-    at, h = (low_rank(12, 5, 3), 3.0, 0.7), 1e-6
+    at, h = (low_rank(12, 5, 3), np.float64(3), np.float64(0.7)), 1e-6
     _, gradients = loss(*at)
     for index, gradient in enumerate(gradients):
         step = np.random.default_rng(0).normal(size=np.shape(at[index]))
