@@ -47,6 +47,7 @@ class MemberLabels(NamedTuple):
     candidates: tuple[Candidate, ...]
     partition: Any  # the search's `Partition`, without its graphs
     warnings: list[str]
+    is_final: bool = False  # the kind of data has overruled the search, so no more are to be run
 
     @property
     def winner(self) -> Candidate:
@@ -110,7 +111,7 @@ def search_more_points(
     agreement = found.partition.scores["agreement"][np.isfinite(found.partition.scores["score"])]
     is_clear = found.winner.graph == "dense" or agreement.max() > method.unanimous
     has_many_copies = rows.max() <= method.distinct_share * len(rows)
-    if not plan.may_enlarge or plan.cleans or is_clear or has_many_copies:
+    if not plan.may_enlarge or plan.cleans or found.is_final or is_clear or has_many_copies:
         return factors, found
     try:
         factors = enlarge_sample(sample, factors, k, plan, jobs)
@@ -133,6 +134,7 @@ def enlarge_sample(sample: Sample, factors: Factors, k: int, plan: Plan, jobs: J
     # If not all the points fit, the classifier labels them, so a smaller sample is enough.
     size = most if n <= most else min(most, method.training_points)
     points = sample.sampler.union(sample.landmarks, sample.sampler.draw(size))
+    points = points[sample.is_kept[points]]
     subject, remedy = f"Linking {len(points):,} points", "Free some, or give n_landmarks."
     memory.require(_BYTES_PER_ENTRY * len(points) * entries, subject, remedy)
 
