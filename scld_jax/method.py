@@ -114,6 +114,8 @@ class Method:
         trust: The prior mean for a point's label-free cluster. A known label has 1.
         trust_power: The trust is multiplied by this power of the share of labels that agree.
         contradiction: The lead by which another class contradicts a known label that is left out.
+        walk_on: In `revise`, the chance that a walk towards the moved points takes another step.
+        old_label: The weight of the old labels on that walk. A moved point's label has 1.
         resolution: The resolution of the modularity that rates each number of clusters.
         gap_dimensions: The dimensions, in all, of the sharp graph in which eigengaps are sought.
         gap_floor: What is added to the Laplacian eigenvalues first.
@@ -132,6 +134,8 @@ class Method:
         outlier_spreads: An outlier's angle is this many median deviations above its cluster's,
         outlier_excess: and at least this far above it, in ln tan².
         sample: The dense graphs and the scores use only this many points, if there are many.
+        sample_per_cluster: Or they use this many for each cluster, if that is fewer,
+        least_sample: but at least this many.
         sample_slack: No sample is taken from under this many times its size.
         exact_neighbors: Beyond this many points, neighbours are found through pivots.
         pivot_spacing: One point in this many is a pivot.
@@ -149,7 +153,7 @@ class Method:
         training_points: The most points that the densities are refitted to, beyond the landmarks.
         training_entries: The most entries of X that are held for that.
         refit_rounds: The rounds of labelling those points and refitting.
-        undecided: The densities overrule the cut of many points if those that they move are linked
+        undecided: The densities overrule the blend if the points that they move are linked
             this strongly to their new clusters, as a share of their links to the old ones.
         model_axes: The most axes of a cluster's density in the model that labels new points.
 
@@ -232,6 +236,10 @@ class Method:
     trust_power: float = 8
     contradiction: float = 0.4
 
+    # Corrections
+    walk_on: float = 0.6
+    old_label: float = _positive(0.35)
+
     # The number of clusters
     resolution: float = _positive(0.54)
     gap_dimensions: float = _positive(7)
@@ -255,6 +263,8 @@ class Method:
 
     # Many points
     sample: int = _positive(2048)
+    sample_per_cluster: int = _positive(64)
+    least_sample: int = _positive(1024)
     sample_slack: float = 1.5
     exact_neighbors: int = 4096
     pivot_spacing: int = _positive(128)
@@ -296,6 +306,8 @@ class Method:
             raise ValueError("Method needs a neighbour graph, and one for windows.")
         if min(*self.pieces or [0], self.sample_slack, self.count_excess) < 1:
             raise ValueError("Method needs pieces, sample_slack and count_excess of 1 or more.")
+        if self.walk_on >= 1:
+            raise ValueError("Method needs walk_on below 1.")
         if self.most_dimensions <= 1 or self.clear_view <= self.faint_view:
             raise ValueError(
                 "Method needs most_dimensions above 1, and clear_view above faint_view."

@@ -37,8 +37,7 @@ def train_classifier(
     """
     points, n = factors.members.points, sample.rows.X.shape[0]
     is_enlarged = len(points) > len(sample.landmarks)
-    has_many = n > plan.method.sample_slack * plan.method.sample
-    may_overrule = has_many and not found.winner.reach and (sample.is_everything or is_enlarged)
+    may_overrule = not found.winner.reach and (sample.is_everything or is_enlarged)
     classifier, found, is_overruled = _fit_members(factors, found, k, may_overrule, plan, jobs)
     if not (sample.is_everything or is_enlarged):
         return _train_beyond_landmarks(classifier, sample, found, jobs)
@@ -105,11 +104,10 @@ def _are_densities_surer(
     """
     spectra, own_rows, graphs = factors.spectra, factors.members.rows, list[Any](found.voters)
     n = len(spectra.real)
-    if found.winner.graph == "dense" or (found.rows_in_graph < 0).any():
-        # A dense graph is too diffuse to judge by, and a sampled one lacks points.
+    if (found.rows_in_graph < 0).any():  # a sampled graph lacks points, so it cannot judge
         rho = spectra.rho_at((spectra.method.model_dimensions,), k)[0]
         graphs = [build_graph("centred", Recipe(spectra, rho, k, np.arange(n)))]
-    if not graphs:
+    if not graphs:  # only the blend is at stake; the densities have refined any other winner
         return False
     old, new = found.labels, classifier.labels(rows, jobs)
     clusters, moved = memberships(in_rows(old, own_rows, n), int(old.max()) + 1), new != old
