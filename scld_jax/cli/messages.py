@@ -120,7 +120,9 @@ def about_error(truth: np.ndarray, clusters: np.ndarray, model: Any, known: np.n
         return "No score: the true labels are missing, known to the fit, or nearly all different."
     # A −1 is otherwise always wrong. With --outliers, it is one more class.
     error = float(scld.clustering_error(truth, clusters + (model.outliers is not None)))
-    if model.names_ is not None and set(as_known(classes).tolist()) <= set(model.names_.tolist()):
+    # After a merge the names are numbers too, but those say nothing of the classes.
+    are_classes = len(model._known) or model.labels_.dtype.kind == "U"
+    if are_classes and set(as_known(classes).tolist()) <= set(model.names_.tolist()):
         error = float(np.mean(as_known(truth) != named(clusters, model.names_)))
     others = ", leaving out the known points" * bool(len(known))
     return f"Clustering error: {error:.2%}, against {len(truth):,} true labels{others}."

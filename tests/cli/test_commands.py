@@ -81,7 +81,7 @@ def test_missing_values_are_located_or_completed():
     [
         ("absent.csv", "does not exist"),
         ("points.npy -k 99", "-k 99 is more than the 75 points"),
-        (f"points.npy -k {10**18} --rho 1", "ask for at most 75 clusters"),
+        (f"points.npy -k {10**18} --rho 1", "75 points; ask for fewer clusters, or set --points"),
         ("points.csv -o link.csv", "is an input"),
         ("points.csv -o absent/../points.csv", "is an input"),
         ("points.csv -o absent/../link.csv", "is an input"),

@@ -15,7 +15,17 @@ RELEASED = {
         "pixels --header yes no --encoding --delimiter --decimal --image-size --shard "
         "--distributed --coordinator --num-processes --process-id --label-map --confidence "
         "--kernel linear rbf precomputed --sequence --reach --tracks --no-tracks --no-cache "
-        "--positions --image-shape --known --dates day-first month-first"
+        "--positions --image-shape --known --dates day-first month-first --save --report "
+        "--outliers --graph precomputed"
+    ),
+    "scld predict": (
+        "-o --out --label-map -q --quiet --no-cache --labels --id --ignore --keep --variable "
+        "--points --header --encoding --delimiter --decimal --dates --image-size"
+    ),
+    "scld revise": (
+        "--merge --split --move --name --save -o --out --label-map -q --quiet --no-cache --plot "
+        "--report --confidence --labels --id --ignore --keep --variable --points --header "
+        "--encoding --delimiter --decimal --dates --image-size"
     ),
     "experiments.ablation": "--out --seed --data",
     "experiments.accuracy": (
