@@ -21,6 +21,13 @@ def undamaged(problem: Problem, damaged: np.ndarray) -> Problem:
     return problem._replace(rows=problem.rows[kept], labels=problem.labels[kept])
 
 
+def standard_error(errors: list[float], n_trials: int) -> float:
+    """Of the mean of these errors, which are a sample without replacement from `n_trials`."""
+    if len(errors) < 2:
+        return float("nan")
+    return float(np.sqrt(np.var(errors, ddof=1) / len(errors) * (1 - len(errors) / n_trials)))
+
+
 def print_table(results: dict[str, list[Row]], scenario: int, trials: list[Problem]) -> None:
     sizes = [problem.n_clusters for problem in trials]
     lines = []
@@ -29,10 +36,13 @@ def print_table(results: dict[str, list[Row]], scenario: int, trials: list[Probl
         for name, rows in results.items():
             errors = [row["error"] for row in rows if row["n_clusters"] == size]
             printed = paper.FACES[scenario].get(size, {}).get(name, (None, None))
-            columns.append(report.mean_and_median(errors, printed))
-        means, medians = zip(*columns, strict=True)
+            spread = standard_error(errors, sizes.count(size))
+            columns.append([*report.mean_and_median(errors, printed), spread])
+        means, medians, spreads = zip(*columns, strict=True)
         count = f"{len(errors)} of {sizes.count(size)} trials"
         lines += [[f"{size} subjects ({count}), mean", *means], ["  median", *medians]]
+        if len(errors) < sizes.count(size):
+            lines.append(["  standard error of the mean", *spreads])
     title = f"Extended Yale B, scenario {scenario}, error in %: ours (the paper's)"
     report.print_table(title, ["", *results], lines)
     print(
