@@ -134,8 +134,6 @@ class Method:
         outlier_spreads: An outlier's angle is this many median deviations above its cluster's,
         outlier_excess: and at least this far above it, in ln tan².
         sample: The dense graphs and the scores use only this many points, if there are many.
-        sample_per_cluster: Or they use this many for each cluster, if that is fewer,
-        least_sample: but at least this many.
         sample_slack: No sample is taken from under this many times its size.
         exact_neighbors: Beyond this many points, neighbours are found through pivots.
         pivot_spacing: One point in this many is a pivot.
@@ -263,8 +261,6 @@ class Method:
 
     # Many points
     sample: int = _positive(2048)
-    sample_per_cluster: int = _positive(64)
-    least_sample: int = _positive(1024)
     sample_slack: float = 1.5
     exact_neighbors: int = 4096
     pivot_spacing: int = _positive(128)

@@ -92,7 +92,7 @@ def _gaps(spectra: Spectra, most: int, typical: int, clear: float) -> Float[np.n
     """The sharp graph's eigengap at each count; 0 where it only splits off a few outliers."""
     method = spectra.method
     name, rho = spectra.prior.gap_graph, spectra.rho_at((method.gap_dimensions,), 1)[0]
-    rows = kind_of(name).rows(len(spectra.real), None, method, use_all_rows=False)
+    rows = kind_of(name).rows(len(spectra.real), method, use_all_rows=False)
     graph = build_graph(name, Recipe(spectra, rho, typical, rows))
     values, vectors = embed(graph, most + 1, Accuracy(0, values=most + 1), rough=True)
     counts, real = np.arange(1, most + 1), spectra.real[rows]

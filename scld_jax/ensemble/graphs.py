@@ -76,11 +76,9 @@ class GraphKind(NamedTuple):
     def is_sparse(self) -> bool:
         return self.cut is cut_neighbors
 
-    def rows(
-        self, n: int, k: int | None, method: Method, use_all_rows: bool
-    ) -> Int[np.ndarray, "m"]:
+    def rows(self, n: int, method: Method, use_all_rows: bool) -> Int[np.ndarray, "m"]:
         """The rows that the graph holds. A dense one costs n², and so may hold only a sample."""
-        return np.arange(n) if use_all_rows or self.is_sparse else sampled_rows(n, method, k)
+        return np.arange(n) if use_all_rows or self.is_sparse else sampled_rows(n, method)
 
 
 def directions(solution: Solution) -> Float[Data, "n r"]:

@@ -28,7 +28,7 @@ class Scorer(NamedTuple):
     @classmethod
     def of(cls, spectra: Spectra, k: int) -> "Scorer":
         views, weights, method = spectra.model_rows(k), spectra.weights, spectra.method
-        whole, sample = Densities(views, weights, method), sampled_rows(len(views[0]), method, k)
+        whole, sample = Densities(views, weights, method), sampled_rows(len(views[0]), method)
         if len(sample) == len(views[0]):
             return cls(spectra, k, whole, whole, sample)
         sampled = Densities([rows[sample] for rows in views], weights, method)

@@ -145,7 +145,7 @@ def _cut_graphs(
         case: tuple[GraphOption, int], values: tuple[Scalar, Scalar]
     ) -> tuple[GraphCuts, Graph]:
         (name, reach), (rho, centred), kind = case, values, kind_of(case[0])
-        rows = kind.rows(len(real), k, method, use_all_rows)
+        rows = kind.rows(len(real), method, use_all_rows)
         graph = build_graph(name, Recipe(spectra, rho, k, rows, reach, centred))
         labels, finer, eigenvalues = kind.cut(key, graph, k, real[rows], method)
         # Every graph returns as many cuts as any other, by repeats, so that they can be stacked.

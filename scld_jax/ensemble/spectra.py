@@ -126,17 +126,11 @@ class Spectra(NamedTuple):
         return xp.minimum(k, high / 2), high
 
 
-def sampled_rows(n: int, method: Method, k: int | None = None) -> Int[np.ndarray, "s"]:
-    """The rows that a step of cost n² takes: all, or if there are many, an evenly spread sample.
-
-    A step that looks for only a few clusters, k, takes a smaller sample.
-    """
-    size = method.sample
-    if k:
-        size = min(size, max(method.least_sample, method.sample_per_cluster * k))
-    if n <= max(method.sample_slack * size, method.sample):
+def sampled_rows(n: int, method: Method) -> Int[np.ndarray, "s"]:
+    """The rows that a step of cost n² takes: all, or if there are many, an evenly spread sample."""
+    if n <= method.sample_slack * method.sample:
         return np.arange(n)
-    return np.sort(spread_order(n)[:size])
+    return np.sort(spread_order(n)[: method.sample])
 
 
 def _shuffled(spectrum: Spectrum, width: int | None, seed: int) -> Spectrum:

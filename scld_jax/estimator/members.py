@@ -74,7 +74,7 @@ def search_members(factors: Factors, k: int, plan: Plan, jobs: Jobs) -> MemberLa
     labels = shared_by_copies(largest_for_unplaced(partition.labels[rows], k), copies, k, k)
     labels = renumber_by_points(labels, points, 0, k)
     winner, n = candidates[partition.best], len(spectra.real)
-    held = kind_of(winner.graph).rows(n, k, plan.method, plan.use_all_rows)
+    held = kind_of(winner.graph).rows(n, plan.method, plan.use_all_rows)
     is_blend, is_first_search = winner.graph == BLEND, len(rows) == len(factors.landmarks.rows)
     warning = about_partition(factors, partition, candidates, held, labels.max() + 1, plan)
     return MemberLabels(
