@@ -1,12 +1,13 @@
 """Sparse subspace clustering (Elhamifar and Vidal, PAMI 2013), by ADMM with penalty α."""
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from scld_jax.graph.affinity import symmetric_affinity
+from scld_jax.graph.affinity import scaled_affinity
+from scld_jax.graph.sparse import Neighbors, SparseColumns
 from scld_jax.solver.shrinkage import shrink_entries
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide, keep_pairs, with_diagonal
@@ -17,17 +18,20 @@ _MAX_DUAL_RESIDUAL = (
     0.5  # a larger dual residual, relative to the ℓ1 penalty's slope, means STALLED
 )
 
+Coefficients = TypeVar("Coefficients", Array, SparseColumns)
 
-class SparseCode(NamedTuple):
-    """What the two forms of SSC return.
+
+class SparseCode(NamedTuple, Generic[Coefficients]):
+    """What the two forms of SSC, `ssc_omp` and `ensc` return.
 
     Attributes:
-        coefficients: C. Column j rebuilds point j from the others, so X ≈ CᵀX.
+        coefficients: C. Column j rebuilds point j from the others, so X ≈ CᵀX. It is
+            `SparseColumns` for `ssc_omp` and `ensc`.
         n_iter: The number of iterations.
         status: A `Status`.
     """
 
-    coefficients: Float[Array, "*batch n n"]
+    coefficients: Coefficients
     n_iter: Int[Array, "*batch"]
     status: Int[Array, "*batch"]
 
@@ -82,7 +86,13 @@ def ssc_robust(
     return _ssc_robust(X, alpha, tol, max_iter, mask)
 
 
-def ssc_affinity(coefficients: Data, *, mass: Scalar = 1.0) -> Float[Array, "n n"]:
+@overload
+def ssc_affinity(coefficients: Data, *, mass: Scalar = 1.0) -> Float[Array, "n n"]: ...
+@overload
+def ssc_affinity(coefficients: SparseColumns, *, mass: Scalar = 1.0) -> Neighbors: ...
+def ssc_affinity(
+    coefficients: Data | SparseColumns, *, mass: Scalar = 1.0
+) -> Float[Array, "n n"] | Neighbors:
     """SSC's graph: scale each column of |C| to a largest entry of 1, and add the transpose.
 
     Args:
@@ -90,16 +100,19 @@ def ssc_affinity(coefficients: Data, *, mass: Scalar = 1.0) -> Float[Array, "n n
         mass: Keep each column's largest entries up to this share of its ℓ1 norm; 0.7 for motion.
 
     Returns:
-        The affinity, (n, n).
+        The affinity, which is sparse if C is.
     """
-    checks.square("coefficients", coefficients)
     checks.above(0, mass=mass)
-    C = jnp.abs(as_float(coefficients))
-    if not (checks.is_concrete(mass) and float(mass) >= 1):  # type: ignore[arg-type]
-        ordered = jnp.sort(C, axis=0, descending=True)
-        needed = jnp.cumsum(ordered, axis=0) - ordered < mass * C.sum(axis=0, keepdims=True)
-        C = jnp.where(jnp.min(jnp.where(needed, ordered, jnp.inf), axis=0, keepdims=True) > C, 0, C)
-    return symmetric_affinity(divide(C, C.max(axis=0, keepdims=True)))
+
+    def scale(C: Array) -> Array:
+        if not (checks.is_concrete(mass) and float(mass) >= 1):  # type: ignore[arg-type]
+            ordered = jnp.sort(C, axis=1, descending=True)
+            needed = jnp.cumsum(ordered, axis=1) - ordered < mass * C.sum(axis=1, keepdims=True)
+            least = jnp.min(jnp.where(needed, ordered, jnp.inf), axis=1, keepdims=True)
+            C = jnp.where(least > C, 0, C)
+        return divide(C, C.max(axis=1, keepdims=True))
+
+    return scaled_affinity("coefficients", coefficients, scale)
 
 
 def _coherence(X: Float[Array, "n d"], at_least: Array | float = 0) -> Float[Array, ""]:

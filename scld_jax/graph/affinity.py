@@ -1,12 +1,14 @@
 """From a representation Z to a graph on the points."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, overload
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from scld_jax.graph.sparse import Neighbors, SparseColumns
 from scld_jax.solver.solution import Solution
 from scld_jax.support import checks
 from scld_jax.support.arrays import (
@@ -15,6 +17,7 @@ from scld_jax.support.arrays import (
     as_float,
     inverse_sqrt,
     spoiled_unless,
+    unit_rows,
     with_diagonal,
 )
 from scld_jax.support.backend import branch, namespace
@@ -87,15 +90,44 @@ def sharpen(cosines: Float[Data, "*shape"], alpha: Scalar) -> Float[Data, "*shap
     return branch(alpha == 2, lambda: xp.square(xp.square(cosines)), power)
 
 
-def symmetric_affinity(Z: Data) -> Float[Array, "n n"]:
+@overload
+def symmetric_affinity(Z: Data) -> Float[Array, "n n"]: ...
+@overload
+def symmetric_affinity(Z: SparseColumns) -> Neighbors: ...
+def symmetric_affinity(Z: Data | SparseColumns) -> Float[Array, "n n"] | Neighbors:
     """The plainest graph of a representation, equation (3).
 
     Args:
         Z: Coefficients, (n, n).
 
     Returns:
-        |Z| + |Zᵀ|.
+        |Z| + |Zᵀ|, which is sparse if Z is.
     """
-    checks.square("Z", Z)
-    Z = as_float(Z)
-    return jnp.abs(Z) + jnp.abs(Z).T
+    return scaled_affinity("Z", Z, lambda columns: columns)
+
+
+@overload
+def unit_affinity(coefficients: Data) -> Float[Array, "n n"]: ...
+@overload
+def unit_affinity(coefficients: SparseColumns) -> Neighbors: ...
+def unit_affinity(coefficients: Data | SparseColumns) -> Float[Array, "n n"] | Neighbors:
+    """The field's usual graph: scale each column of |C| to unit length, and add the transpose.
+
+    Args:
+        coefficients: C, (n, n), whose column j rebuilds point j.
+
+    Returns:
+        The affinity, which is sparse if C is.
+    """
+    return scaled_affinity("coefficients", coefficients, unit_rows)
+
+
+def scaled_affinity(name: str, C: Data | SparseColumns, scale: Callable[[Array], Array]) -> Any:
+    """A + Aᵀ, where A is what `scale` makes of the columns of |C|, which it is given as rows."""
+    if hasattr(C, "coefficients"):
+        raise TypeError(f"{name} must be a matrix; pass this {type(C).__name__}'s .coefficients.")
+    checks.square(name, C)
+    if isinstance(C, SparseColumns):
+        return Neighbors(C.indices, scale(jnp.abs(as_float(C.values))))
+    half = scale(jnp.abs(as_float(C)).T)
+    return half + half.T

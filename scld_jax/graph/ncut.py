@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from scld_jax.graph.eigen import Accuracy, Eigenpairs, top_eigenpairs
 from scld_jax.graph.kmeans import best_of_restarts, seeding_draws
-from scld_jax.graph.sparse import Graph, degrees, scaled
+from scld_jax.graph.sparse import Graph, Neighbors, degrees, scaled
 from scld_jax.support import checks
 from scld_jax.support.arrays import (
     Data,
@@ -32,7 +32,7 @@ Embedding = Literal["unit", "random_walk"]
 @standard_promotion
 def ncut(
     key: PRNGKeyArray,
-    affinity: Data,
+    affinity: Data | Neighbors,
     n_clusters: Scalar,
     *,
     embedding: Embedding = "unit",
@@ -58,25 +58,30 @@ def ncut(
         >>> ncut(jax.random.key(0), np.kron(np.eye(2), np.ones((2, 2))), 2).tolist()
         [0, 0, 1, 1]
     """
-    checks.affinity("affinity", affinity, mask=mask)
+    if not isinstance(affinity, Neighbors):
+        checks.affinity("affinity", affinity, mask=mask)
     checks.counts(n_init=n_init)
     checks.one_of("embedding", embedding, "unit", "random_walk")
-    slots = checks.cluster_slots(n_clusters, max_clusters, len(affinity), mask)
+    slots = checks.cluster_slots(n_clusters, max_clusters, np.shape(affinity)[0], mask)
     return _ncut(key, affinity, n_clusters, mask, slots, int(n_init), embedding)
 
 
 @partial(jax.jit, static_argnames=("slots", "n_init", "embedding"))
 def _ncut(
     key: PRNGKeyArray,
-    affinity: Array,
+    affinity: Array | Neighbors,
     n_clusters: Scalar,
     mask: Mask | None,
     slots: int,
     n_init: int,
     embedding: Embedding,
 ) -> Int[Array, "n"]:
-    graph = keep_pairs(as_float(affinity), mask)
-    _, vectors = embed(graph, slots, Accuracy(n_clusters))
+    graph: Graph
+    if isinstance(affinity, Neighbors):
+        graph = affinity if mask is None else scaled(affinity, mask)
+    else:
+        graph = keep_pairs(as_float(affinity), mask)
+    _, vectors = embed(graph, slots, Accuracy(n_clusters), isinstance(graph, Neighbors))
     scale = inverse_sqrt(degrees(graph)) if embedding == "random_walk" else None
     return jnp.asarray(cut(seeding_draws(key, slots, n_init), vectors, n_clusters, mask, scale))
 

@@ -9,7 +9,10 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import jax
-from jaxtyping import Float, Int
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse
+from jaxtyping import Array, Float, Int
 
 from scld_jax.support.arrays import Data, Matrix, inverse_sqrt
 from scld_jax.support.backend import link_matrix, namespace, repeat, symmetric_product
@@ -17,8 +20,44 @@ from scld_jax.support.backend import link_matrix, namespace, repeat, symmetric_p
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
+class SparseColumns:
+    """A sparse n×n matrix of coefficients, whose column j has `values[j]` in rows `indices[j]`.
+
+    Attributes:
+        indices: The points that rebuild each point.
+        values: Their coefficients. An unused place has the value 0.
+    """
+
+    indices: Int[Data, "*batch n q"]
+    values: Float[Data, "*batch n q"]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return *self.indices.shape[:-1], self.indices.shape[-2]
+
+    def toarray(self) -> Float[Array, "n n"]:
+        """The dense matrix."""
+        columns = jnp.arange(self.shape[-1])[:, None]
+        return jnp.zeros(self.shape, self.values.dtype).at[self.indices, columns].add(self.values)
+
+    def tocsr(self) -> scipy.sparse.csr_array:
+        """The matrix as a SciPy array. This does not work under `jit`."""
+        rows = link_matrix(np.asarray(self.indices), np.asarray(self.values), self.shape[-1])
+        matrix = rows.T.tocsr()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
 class Neighbors:
-    """A + Aᵀ, where row i of A has `weights[i]` in the columns `indices[i]`."""
+    """A sparse graph A + Aᵀ, where row i of A has `weights[i]` in the columns `indices[i]`.
+
+    Attributes:
+        indices: Each point's neighbours.
+        weights: The weights of its edges to them. An unused place has weight 0.
+    """
 
     indices: Int[Data, "n q"]
     weights: Float[Data, "n q"]
@@ -37,6 +76,16 @@ class Neighbors:
 
     def __matmul__(self, block: Float[Data, "n m"]) -> Float[Data, "n m"]:
         return self._product(block)
+
+    def toarray(self) -> Float[Data, "n n"]:
+        """The dense matrix."""
+        half = SparseColumns(self.indices, self.weights).toarray()
+        return half + half.T
+
+    def tocsr(self) -> scipy.sparse.csr_array:
+        """The matrix as a SciPy array. This does not work under `jit`."""
+        half = SparseColumns(self.indices, self.weights).tocsr()
+        return half + half.T
 
 
 Graph: TypeAlias = Matrix | Neighbors
