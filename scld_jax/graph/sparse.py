@@ -63,8 +63,8 @@ class Neighbors:
     weights: Float[Data, "n q"]
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.indices), len(self.indices)
+    def shape(self) -> tuple[int, ...]:
+        return SparseColumns(self.indices, self.weights).shape
 
     @property
     def dtype(self) -> Any:
