@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from experiments.benchmark import core, estimator, everyday, images, scaling
+from experiments.benchmark import coding, core, estimator, everyday, images, scaling
 from experiments.common import command, report
 from experiments.common.journal import resumable
 
@@ -25,6 +25,7 @@ PARTS = {
     "tracks": everyday.tracks,
     "scattering": images.scattering,
     "reading": everyday.reading,
+    "coding": coding.coding,
 }
 NEEDS = {
     "hopkins": "data",
@@ -32,6 +33,7 @@ NEEDS = {
     "usps": "data",
     "known": "data",
     "digits": "data",
+    "coding": "data",
     "fashion": "fashion",
 }  # these flags
 

@@ -1,6 +1,7 @@
 """The jobs that the benchmark runs in a new process. Each ends by printing one line of JSON."""
 
 import json
+import os
 import runpy
 import sys
 from pathlib import Path
@@ -67,6 +68,18 @@ def command(*arguments: str) -> dict[str, float]:
         sum(e.endswith(end) for e in events) for end in ("backend_compile_duration", "cache_hits")
     )
     return {"compiled": requests - hits}
+
+
+def coding(job: str, *arguments: str) -> dict[str, float]:
+    """A job of the part `coding`, in float64, and on one core where the system can arrange it."""
+    if hasattr(os, "sched_setaffinity"):  # JAX starts a thread for each core that it may use
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    import jax
+
+    from experiments.benchmark import coding as part
+
+    with jax.enable_x64(True):
+        return getattr(part, job)(*arguments) | {"peak": peak_gigabytes()}
 
 
 def peak_gigabytes() -> float:

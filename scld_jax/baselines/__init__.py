@@ -11,9 +11,8 @@ from scld_jax.baselines.lsr import lsr
 from scld_jax.baselines.omp import ssc_omp
 from scld_jax.baselines.penalties import nuclear, ridge
 from scld_jax.baselines.rpca import Decomposition, rpca
-from scld_jax.baselines.ssc import SparseCode, ssc_affine, ssc_affinity, ssc_robust
+from scld_jax.baselines.ssc import SparseCode, ssc_affine, ssc_affinity, ssc_robust, unit_affinity
 from scld_jax.baselines.tsc import tsc
-from scld_jax.graph.affinity import unit_affinity
 from scld_jax.graph.sparse import Neighbors, SparseColumns
 
 __all__ = [
@@ -36,8 +35,8 @@ __all__ = [
     "rpca",
     "ssc_affine",
     "ssc_affinity",
-    "ssc_robust",
     "ssc_omp",
+    "ssc_robust",
     "tsc",
     "unit_affinity",
 ]

@@ -1,6 +1,6 @@
 """Block diagonal representation (Lu, Feng, Lin, Mei and Yan, PAMI 2019)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,8 +8,16 @@ from jaxtyping import Array, Float, Int
 
 from scld_jax.baselines.lsr import lsr
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, Scalar, as_float, keep_pairs, with_diagonal
-from scld_jax.support.loop import iterate
+from scld_jax.support.arrays import (
+    Data,
+    Mask,
+    Scalar,
+    as_float,
+    keep_pairs,
+    spoiled_unless,
+    with_diagonal,
+)
+from scld_jax.support.loop import Status, failed, iterate
 
 
 class LearnedGraph(NamedTuple):
@@ -26,6 +34,15 @@ class LearnedGraph(NamedTuple):
     affinity: Float[Array, "*batch n n"]
     n_iter: Int[Array, "*batch"]
     status: Int[Array, "*batch"]
+
+
+def learned_graph(
+    C: Array, affinity: Array, n_iter: Array, status: Array, valid: Any
+) -> LearnedGraph:
+    """The result, with NaN in its matrices if it failed or a traced parameter is not `valid`."""
+    status = jnp.where(valid, status, Status.INVALID_PARAMETER).astype(jnp.int32)
+    C, affinity = (spoiled_unless(~failed(status), x) for x in (C, affinity))
+    return LearnedGraph(C, affinity, n_iter, status)
 
 
 def bdr(
@@ -83,7 +100,9 @@ def _bdr(
 
     start: tuple[Array, ...] = (jnp.zeros_like(ridge),) * 3
     (Z, B, _), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
-    return LearnedGraph(Z, B, n_iter, status)
+    n_points = len(X) if mask is None else mask.sum()
+    valid = (lam > 0) & (gamma > 0) & (n_clusters >= 1) & (n_clusters <= n_points)
+    return learned_graph(Z, B, n_iter, status, valid)
 
 
 def _lowest_projector(B: Float[Array, "n n"], k: Scalar, mask: Mask | None) -> Float[Array, "n n"]:

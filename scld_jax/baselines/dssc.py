@@ -2,9 +2,9 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
-from scld_jax.baselines.bdr import LearnedGraph
+from scld_jax.baselines.bdr import LearnedGraph, learned_graph
 from scld_jax.baselines.lsr import lsr
 from scld_jax.support import checks
 from scld_jax.support.arrays import Data, Mask, Scalar, keep_pairs
@@ -43,25 +43,28 @@ def _dssc(
 ) -> LearnedGraph:
     C = lsr(X, lam, mask=mask)
     K = jnp.abs(C) / jnp.asarray(eta, C.dtype)
-    target = jnp.ones(len(C), C.dtype) if mask is None else mask.astype(C.dtype)
+    ones = jnp.ones(len(C), C.dtype) if mask is None else mask.astype(C.dtype)
 
-    def plan(dual: Array) -> Array:
+    def primal(dual: Float[Array, "2 n"]) -> Float[Array, "n n"]:
+        """A = [|C| − α1ᵀ − 1βᵀ]₊ / η, where the dual variables are α/η and β/η."""
         return keep_pairs(jnp.maximum(K - dual[0][:, None] - dual[1][None, :], 0), mask)
 
-    def margins(A: Array) -> Array:
-        return jnp.stack([A.sum(axis=1), A.sum(axis=0)])
+    def sums(A: Float[Array, "n n"]) -> Float[Array, "2 n"]:
+        return jnp.stack([A @ ones, ones @ A])
 
     def step(state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
-        dual, velocity, age = state
+        """Nesterov's ascent of the dual, whose momentum restarts when it points downhill."""
+        _, dual, velocity, age = state
         ahead = dual + age / (age + 3) * velocity
-        A = plan(ahead)
-        excess = margins(A) - target[None, :]
-        moved = ahead + excess / (2 * (margins(jnp.sign(A)) + 1))
-        age = jnp.where(jnp.vdot(excess, moved - dual) < 0, 0, age + 1)
-        return (moved, moved - dual, age), jnp.abs(excess).max()
+        A = primal(ahead)
+        gradient = sums(A) - ones[None, :]
+        # The curvature is at most twice the number of non-zero entries in the row or column.
+        moved = ahead + gradient / (2 * sums(jnp.sign(A)) + 2)
+        age = jnp.where(jnp.vdot(gradient, moved - dual) < 0, 0, age + 1)
+        return (ahead, moved, moved - dual, age), jnp.abs(gradient).max()
 
     zeros = jnp.zeros((2, len(C)), C.dtype)
-    start: tuple[Array, ...] = zeros, zeros, zeros[0, 0]
-    (dual, _, _), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
-    A = plan(dual)
-    return LearnedGraph(C, (A + A.T) / 2, n_iter, status)
+    start: tuple[Array, ...] = zeros, zeros, zeros, zeros[0, 0]
+    (dual, *_), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
+    A = primal(dual)
+    return learned_graph(C, (A + A.T) / 2, n_iter, status, (lam > 0) & (eta > 0))

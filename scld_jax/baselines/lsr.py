@@ -13,6 +13,7 @@ from scld_jax.support.arrays import (
     Mask,
     Scalar,
     as_float,
+    divide,
     keep_pairs,
     spoiled_unless,
     with_diagonal,
@@ -34,8 +35,9 @@ def lsr(
         C, (n, n). Column j rebuilds point j. Under `jit`, input that is not valid gives NaN.
 
     Examples:
-        >>> lsr(jnp.array([[1.0], [1.0]]), 1.0).round(3).tolist()
-        [[0.0, 0.5], [0.5, 0.0]]
+        >>> print(lsr(jnp.array([[1.0], [1.0]]), 1.0).round(3))
+        [[0.  0.5]
+         [0.5 0. ]]
     """
     checks.problem(X, mask, lam=lam)
     return _lsr(X, lam, mask, bool(zero_diagonal))
@@ -44,10 +46,10 @@ def lsr(
 @partial(jax.jit, static_argnames="zero_diagonal")
 def _lsr(X: Array, lam: Scalar, mask: Mask | None, zero_diagonal: bool) -> Float[Array, "n n"]:
     X = as_float(X)
-    V, values, _, finite = factor(X, mask)
+    V, values, nullity, finite = factor(X, mask)
     lam = jnp.asarray(lam, X.dtype)
-    # With D = (XXᵀ + λI)⁻¹, this is I − λD.
-    C = (V * (values / (values + lam))[None, :]) @ V.T
-    if zero_diagonal:
-        C = with_diagonal(C / (1 - jnp.diag(C))[None, :], 0)
+    # λ(XXᵀ + λI)⁻¹ is 1 on the null space. Where there is none, a small λ loses no digits to it.
+    null, eye = jnp.asarray(nullity > 0, X.dtype), jnp.eye(len(X), dtype=X.dtype)
+    D = null * eye + (V * (lam / (values + lam) - null)[None, :]) @ V.T
+    C = with_diagonal(-divide(D, jnp.diag(D)[None, :]), 0) if zero_diagonal else eye - D
     return spoiled_unless(finite & (lam > 0), keep_pairs(C, mask))

@@ -10,7 +10,16 @@ from scld_jax.graph.affinity import scaled_affinity
 from scld_jax.graph.sparse import Neighbors, SparseColumns
 from scld_jax.solver.shrinkage import shrink_entries
 from scld_jax.support import checks
-from scld_jax.support.arrays import Data, Mask, Scalar, as_float, divide, keep_pairs, with_diagonal
+from scld_jax.support.arrays import (
+    Data,
+    Mask,
+    Scalar,
+    as_float,
+    divide,
+    keep_pairs,
+    unit_rows,
+    with_diagonal,
+)
 from scld_jax.support.backend import keep_rows
 from scld_jax.support.loop import iterate, unless_stalled
 
@@ -113,6 +122,22 @@ def ssc_affinity(
         return divide(C, C.max(axis=1, keepdims=True))
 
     return scaled_affinity("coefficients", coefficients, scale)
+
+
+@overload
+def unit_affinity(coefficients: Data) -> Float[Array, "n n"]: ...
+@overload
+def unit_affinity(coefficients: SparseColumns) -> Neighbors: ...
+def unit_affinity(coefficients: Data | SparseColumns) -> Float[Array, "n n"] | Neighbors:
+    """The field's usual graph: scale each column of |C| to unit length, and add the transpose.
+
+    Args:
+        coefficients: C, (n, n), whose column j rebuilds point j.
+
+    Returns:
+        The affinity, which is sparse if C is.
+    """
+    return scaled_affinity("coefficients", coefficients, unit_rows)
 
 
 def _coherence(X: Float[Array, "n d"], at_least: Array | float = 0) -> Float[Array, ""]:

@@ -17,7 +17,6 @@ from scld_jax.support.arrays import (
     as_float,
     inverse_sqrt,
     spoiled_unless,
-    unit_rows,
     with_diagonal,
 )
 from scld_jax.support.backend import branch, namespace
@@ -106,23 +105,7 @@ def symmetric_affinity(Z: Data | SparseColumns) -> Float[Array, "n n"] | Neighbo
     return scaled_affinity("Z", Z, lambda columns: columns)
 
 
-@overload
-def unit_affinity(coefficients: Data) -> Float[Array, "n n"]: ...
-@overload
-def unit_affinity(coefficients: SparseColumns) -> Neighbors: ...
-def unit_affinity(coefficients: Data | SparseColumns) -> Float[Array, "n n"] | Neighbors:
-    """The field's usual graph: scale each column of |C| to unit length, and add the transpose.
-
-    Args:
-        coefficients: C, (n, n), whose column j rebuilds point j.
-
-    Returns:
-        The affinity, which is sparse if C is.
-    """
-    return scaled_affinity("coefficients", coefficients, unit_rows)
-
-
-def scaled_affinity(name: str, C: Data | SparseColumns, scale: Callable[[Array], Array]) -> Any:
+def scaled_affinity(name: str, C: Any, scale: Callable[[Array], Array]) -> Any:
     """A + Aᵀ, where A is what `scale` makes of the columns of |C|, which it is given as rows."""
     if hasattr(C, "coefficients"):
         raise TypeError(f"{name} must be a matrix; pass this {type(C).__name__}'s .coefficients.")
