@@ -29,7 +29,7 @@ AUTHORS = {
     "COIL20": {"SSC-OMP": 58.1, "EnSC": 24.1},
     "5,000 points": {"SSC-OMP": 4.6, "EnSC": 0.5},
 }
-_SEEDS, _REPEATS = 10, 3
+_SEEDS, _RACE_SECONDS = 10, 3.0  # a race is repeated until the rival has run for this long
 
 
 def coding(arguments: argparse.Namespace) -> Iterator[Measurement]:
@@ -67,9 +67,11 @@ def race(method: str, name: str, data: str, seed: str) -> dict[str, float]:
     if method == "SSC-OMP":
         rivals = [partial(coding_rivals.omp_by_scikit_learn, X, _n_atoms(problem))]
     with threadpool_limits(1):
-        first, rival = _cpu_seconds(code), min(rivals, key=lambda rival: rival()[1])
-        ours, theirs = [], []
-        for _ in range(_REPEATS):
+        first, rival = _cpu_seconds(code), rivals[0]
+        if len(rivals) > 1:
+            rival = min(rivals, key=lambda rival: rival()[1])
+        ours, theirs = list[float](), list[float]()
+        while sum(theirs) < _RACE_SECONDS:
             ours.append(_cpu_seconds(code))
             C, seconds = rival()
             theirs.append(seconds)

@@ -28,7 +28,7 @@ class _Problem(NamedTuple):
     dictionary: Dictionary
     l1: Float[Array, "n"]
     l2: Float[Array, "n"]
-    penalty: Float[Array, "n"]  # ADMM's
+    penalty: Float[Array, ""]  # ADMM's, over the atoms' mean squared length
     slack: Float[Array, "n"]  # the tolerance on the gradient, at least what rounding allows
     valid: Bool[Array, ""]
     finite: Bool[Array, ""]
@@ -107,7 +107,7 @@ def _start(
         dictionary,
         l1,
         l2=l1 * (1 - tau) / tau,
-        penalty=l1 * jnp.sqrt(gamma),  # it took the fewest rounds on images and random subspaces
+        penalty=gamma**-0.5,  # it took the fewest rounds on images and random subspaces
         slack=l1 * jnp.maximum(tol, 16 * jnp.finfo(dtype).eps * gamma).astype(dtype),
         valid=valid,
         finite=finite,
@@ -158,17 +158,18 @@ def _choose(problem: _Problem, j: Array, old: _ActiveSet) -> _ActiveSet:
 
 def _admm(problem: _Problem, j: Array, active: _ActiveSet) -> _ActiveSet:
     """Improve point j's coefficients within its active set."""
-    (atoms, old, slope, _), l1, penalty = active, problem.l1[j], problem.penalty[j]
+    (atoms, old, slope, _), l1 = active, problem.l1[j]
     gram = keep_pairs(problem.dictionary.products(atoms, atoms), atoms != j)
-    shift = (problem.l2[j] + penalty) * jnp.eye(len(gram), dtype=gram.dtype)
-    root = inverse_triangular(jnp.linalg.cholesky(gram + shift))
-    inverse = root.T @ root
+    penalty = problem.penalty * jnp.trace(gram) / jnp.count_nonzero(jnp.diag(gram)).astype(l1.dtype)
+    system = (gram + (problem.l2[j] + penalty) * jnp.eye(len(gram), dtype=gram.dtype)) / penalty
+    root = inverse_triangular(jnp.linalg.cholesky(system))
+    inverse, offset = root.T @ root, slope / penalty - old
 
     def step(_: Array, state: Array) -> Array:  # the state is c plus the scaled multiplier
         c = shrink_entries(state, l1 / penalty)
         # Solving for the change in c keeps the inverse's rounding out of the limit.
-        free = old + inverse @ (slope + penalty * (2 * c - state - old))
-        return state + _RELAXATION * (free - c)
+        change = inverse @ (offset + 2 * c - state)
+        return state + _RELAXATION * (old + change - c)
 
     start = old + jnp.where(old != 0, l1 * jnp.sign(old), jnp.clip(slope, -l1, l1)) / penalty
     state = jax.lax.fori_loop(0, _ADMM_STEPS, step, start)
