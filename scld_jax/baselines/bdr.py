@@ -101,7 +101,7 @@ def _bdr(
     start: tuple[Array, ...] = (jnp.zeros_like(ridge),) * 3
     (Z, B, _), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
     n_points = len(X) if mask is None else mask.sum()
-    valid = (lam > 0) & (gamma > 0) & (n_clusters >= 1) & (n_clusters <= n_points)
+    valid = (jnp.array([lam, gamma, n_clusters]).min() > 0) & jnp.less_equal(n_clusters, n_points)
     return learned_graph(Z, B, n_iter, status, valid)
 
 

@@ -67,4 +67,4 @@ def _dssc(
     start: tuple[Array, ...] = zeros, zeros, zeros, zeros[0, 0]
     (dual, *_), n_iter, status = iterate(step, start, tol=tol, max_iter=max_iter)
     A = primal(dual)
-    return learned_graph(C, (A + A.T) / 2, n_iter, status, (lam > 0) & (eta > 0))
+    return learned_graph(C, (A + A.T) / 2, n_iter, status, jnp.minimum(lam, eta) > 0)

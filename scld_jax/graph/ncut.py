@@ -65,7 +65,7 @@ def ncut(
     graph = _checked(affinity, mask)
     checks.counts(n_init=n_init)
     checks.one_of("embedding", embedding, "unit", "random_walk")
-    slots = checks.cluster_slots(n_clusters, max_clusters, graph.shape[0], mask)
+    slots = checks.cluster_slots(n_clusters, max_clusters, np.shape(graph)[0], mask)
     draws = seeding_draws(key, slots, int(n_init))
     if not scipy.sparse.issparse(graph):
         return _compiled(draws, graph, n_clusters, mask, embedding)
@@ -78,6 +78,10 @@ def ncut(
     return _compiled(draws, affinity, n_clusters, mask, embedding)
 
 
+def _is_sparse(affinity: Any) -> bool:
+    return isinstance(affinity, Neighbors) or scipy.sparse.issparse(affinity)
+
+
 def _checked(affinity: Any, mask: Mask | None) -> Any:
     """The graph, as a SciPy array if it is sparse and its values are known."""
     if isinstance(affinity, SparseColumns) or hasattr(affinity, "coefficients"):
@@ -85,7 +89,7 @@ def _checked(affinity: Any, mask: Mask | None) -> Any:
             f"affinity must be a graph, not a {type(affinity).__name__}. Pass a result's "
             ".affinity, or baselines.unit_affinity of its .coefficients."
         )
-    if not (isinstance(affinity, Neighbors) or scipy.sparse.issparse(affinity)):
+    if not _is_sparse(affinity):
         checks.affinity("affinity", affinity, mask=mask)
         return affinity
     checks.square("affinity", affinity)
@@ -103,17 +107,18 @@ def _checked(affinity: Any, mask: Mask | None) -> Any:
 
 def _ncut(
     draws: Float[Data, "slots n_init 3"],
-    affinity: Graph,
+    affinity: Any,
     n_clusters: Scalar,
     mask: Mask | None,
     embedding: Embedding,
 ) -> Int[Data, "n"]:
-    if isinstance(affinity, jax.Array | np.ndarray):
-        graph = keep_pairs(as_float(affinity), mask)
-        _, vectors = embed(graph, len(draws), Accuracy(n_clusters))
-    else:
+    slots, accuracy = len(draws), Accuracy(n_clusters)
+    if _is_sparse(affinity):
         graph = affinity if mask is None else scaled(affinity, mask.astype(affinity.dtype))
-        _, vectors = _embed(graph, lambda W: sparse_eigenpairs(W, len(draws), Accuracy(n_clusters)))
+        _, vectors = _embed(graph, lambda W: sparse_eigenpairs(W, slots, accuracy))
+    else:
+        graph = keep_pairs(as_float(affinity), mask)
+        _, vectors = embed(graph, slots, accuracy)
     scale = inverse_sqrt(degrees(graph)) if embedding == "random_walk" else None
     return cut(draws, vectors, n_clusters, mask, scale)
 
