@@ -1,12 +1,14 @@
 """From a representation Z to a graph on the points."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, overload
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from scld_jax.graph.sparse import Neighbors, SparseColumns
 from scld_jax.solver.solution import Solution
 from scld_jax.support import checks
 from scld_jax.support.arrays import (
@@ -87,15 +89,28 @@ def sharpen(cosines: Float[Data, "*shape"], alpha: Scalar) -> Float[Data, "*shap
     return branch(alpha == 2, lambda: xp.square(xp.square(cosines)), power)
 
 
-def symmetric_affinity(Z: Data) -> Float[Array, "n n"]:
+@overload
+def symmetric_affinity(Z: Data) -> Float[Array, "n n"]: ...
+@overload
+def symmetric_affinity(Z: SparseColumns) -> Neighbors: ...
+def symmetric_affinity(Z: Data | SparseColumns) -> Float[Array, "n n"] | Neighbors:
     """The plainest graph of a representation, equation (3).
 
     Args:
         Z: Coefficients, (n, n).
 
     Returns:
-        |Z| + |Zᵀ|.
+        |Z| + |Zᵀ|, which is sparse if Z is.
     """
-    checks.square("Z", Z)
-    Z = as_float(Z)
-    return jnp.abs(Z) + jnp.abs(Z).T
+    return scaled_affinity("Z", Z, lambda columns: columns)
+
+
+def scaled_affinity(name: str, C: Any, scale: Callable[[Array], Array]) -> Any:
+    """A + Aᵀ, where A is what `scale` makes of the columns of |C|, which it is given as rows."""
+    if hasattr(C, "coefficients"):
+        raise TypeError(f"{name} must be a matrix; pass this {type(C).__name__}'s .coefficients.")
+    checks.square(name, C)
+    if isinstance(C, SparseColumns):
+        return Neighbors(C.indices, scale(jnp.abs(as_float(C.values))))
+    half = scale(jnp.abs(as_float(C)).T)
+    return half + half.T
