@@ -9,9 +9,8 @@ from jaxtyping import Float, Int
 
 from scld_jax.ensemble.count import Count, count_clusters
 from scld_jax.estimator import diagnostics
-from scld_jax.estimator.classifier import best_cluster
 from scld_jax.estimator.cleaning import final_cleaned, share_of_evidence
-from scld_jax.estimator.confidence import ConfidenceScale
+from scld_jax.estimator.confidence import ConfidenceScale, held_out_margins
 from scld_jax.estimator.factors import Factors, factor_views, weigh_views, with_positions
 from scld_jax.estimator.members import MemberLabels, search_members, search_more_points
 from scld_jax.estimator.model import Model
@@ -24,8 +23,6 @@ from scld_jax.support import sharding
 from scld_jax.support.jobs import Jobs
 from scld_jax.support.labels import in_rows, renumber_by_points
 from scld_jax.views.base import Labelled
-
-_MOST_MARGINS = 4096  # that are computed only for their quantiles
 
 
 class RowResults(NamedTuple):
@@ -171,11 +168,11 @@ def with_confidence_scale(
     model: Model, factors: Factors, trained: Trained, rows: RowResults, k: int, jobs: Jobs
 ) -> Model:
     """The model, with the scale that turns a new row's margin into a confidence."""
-    margins: Any = rows.margins[rows.labels >= 0]
-    if trained.final:  # the classifier did not label the rows, so it has given no margins yet
-        step = -(-len(factors.members.points) // _MOST_MARGINS)
-        some = [own[::step] for own in unfitted_classifier(factors, k, jobs)[1]]
-        margins = best_cluster(model.classifier.densities(some))[1]
+    margins = rows.margins[rows.labels >= 0]
+    if trained.final or len(margins) == len(factors.members.points):
+        # No row was labelled as a new one would be, so the members stand in.
+        members = unfitted_classifier(factors, k, jobs)[1]
+        margins = held_out_margins(model.classifier, members, trained.members.labels, jobs)
     return model._replace(confidence_scale=ConfidenceScale.fit(margins, trained.members.confidence))
 
 

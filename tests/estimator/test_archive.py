@@ -15,7 +15,7 @@ import pandas
 import pytest
 import scipy.sparse
 from estimator.test_option_pairs import JUNK, OPTIONS, X, cosine_squared, doubled
-from helpers import subspace_points
+from helpers import rigid_tracks, subspace_points
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -44,7 +44,6 @@ KINDS = OPTIONS | {
     "own graph": {"graph": scld.angular_affinity, "rho": 50.0},
     "family": {"penalty": scld.penalties.schatten(np.float32(0.5))},
     "generator": {"random_state": np.random.RandomState(3), "n_landmarks": np.int64(75)},
-    "motions": {"tracks": True, "outliers": 0.05},
     "sparse kernel": {"kernel": cosine_squared, "convert": scipy.sparse.csr_array},
     "text": {"known": np.where(np.arange(120) % 20, "", np.repeat(["é", "=b", "c"], 40))},
     "names": {"convert": lambda rows: pandas.DataFrame(rows).add_prefix("f")},
@@ -95,6 +94,8 @@ def every_model():
         given = {name: settings.pop(name, None) for name in ("positions", "known")}
         holes = (name == "missing") & (np.random.default_rng(2).random(OLD.shape) < 0.03)
         yield SCLD(**settings).fit(convert(np.where(holes, np.nan, OLD)), **given), convert(NEW)
+    tracks = rigid_tracks(frames=4)[0]
+    yield SCLD(3, tracks=True, outliers="auto").fit(tracks), np.vstack([tracks, tracks[:5, ::-1]])
     for path in sorted(TESTS.glob("stored/*/*.pickle")):
         with warnings.catch_warnings(action="ignore"):
             record = pickle.loads(path.read_bytes())
