@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -16,6 +17,7 @@ _GAIN = 5  # the logarithm of how far a round should lift the top above the rest
 _SPARE = 9  # vectors beyond those wanted; convergence depends on the gap to the last of them
 _MIN_RANGE = 0.5  # damping a narrower range would swamp the lower vectors with the top one
 _ROUGH_ROUNDS = 4  # by then only vectors with nearly equal values are still mixed
+_SPARSE_ROUNDS = 100  # what is mixed by then has values too close to tell clusters apart
 
 Eigenpairs = tuple[Float[Data, "slots"], Float[Data, "n slots"]]
 
@@ -35,18 +37,18 @@ def top_eigenpairs(
     """The `slots` largest eigenpairs, largest first.
 
     Chebyshev-filtered subspace iteration. Being a block method, it finds repeated eigenvalues,
-    which a perfect clustering has. If it stalls, a full `eigh` takes over. A `rough` result stops
-    after a few rounds instead, however far it has come.
+    which a perfect clustering has. If it stalls, a full `eigh` takes over, unless the matrix is
+    sparse. A `rough` result stops after a few rounds, however far it has come.
     """
     xp, n, dtype = namespace(matrix), matrix.shape[0], matrix.dtype
-    width = slots + _SPARE + slots // 4
+    width, is_dense = slots + _SPARE + slots // 4, isinstance(matrix, jax.Array | np.ndarray)
 
     def directly(dense: Any) -> Eigenpairs:
         values, vectors = symmetric_eigenpairs(dense)
         return values[:slots], vectors[:, :slots]
 
     if n <= (2 if rough else 10) * width:
-        return directly(matrix if hasattr(matrix, "mT") else matrix @ xp.eye(n, dtype=dtype))
+        return directly(matrix if is_dense else matrix @ xp.eye(n, dtype=dtype))
     floor = 100 * np.finfo(dtype).eps
 
     def step(state: Eigenpairs) -> tuple[Eigenpairs, Scalar]:
@@ -64,11 +66,11 @@ def top_eigenpairs(
 
     # A constant start, drawn point by point so that padding leaves the real points' part alone.
     vectors = xp.asarray(np.random.default_rng(0).standard_normal((n, width)), dtype)
-    rounds = _ROUGH_ROUNDS if rough else 10 + n // (2 * width)
+    rounds = _ROUGH_ROUNDS if rough else 10 + n // (2 * width) if is_dense else _SPARSE_ROUNDS
     start = (xp.zeros(width, dtype), vectors)
     (values, vectors), _, status = iterate(step, start, tol=1, max_iter=rounds)
     found = values[:slots], vectors[:, :slots]
-    if rough:
+    if rough or not is_dense:
         return found
     return replaced_if(status == Status.MAX_ITER, directly, matrix, found)
 

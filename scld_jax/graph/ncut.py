@@ -128,10 +128,6 @@ _compiled = partial(jax.jit, static_argnames="embedding")(_ncut)
 
 def embed(graph: Graph, slots: int, accuracy: Accuracy, rough: bool = False) -> Eigenpairs:
     """The top eigenpairs of D^-½ W D^-½; NaN if W is not finite. Isolated points get zero rows."""
-    return _embed(graph, lambda W: top_eigenpairs(W, slots, accuracy, rough))
-
-
-def _embed(graph: Graph, eigenpairs: Callable[[Graph], Eigenpairs]) -> Eigenpairs:
     xp, sums = namespace(graph), degrees(graph)
     finite, scale = xp.isfinite(xp.sum(sums)), inverse_sqrt(sums)
     normalised = zero_unless(finite, scaled(graph, scale))  # LAPACK may never return on NaN
