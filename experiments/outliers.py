@@ -27,9 +27,9 @@ from scld_jax.support.arrays import dense
 PHOTOS, FACE_SHAPE = 270, (48, 42)
 MOST_POINTS = 600  # of each real set; a quarter as many outliers are added
 # The sets that were looked at while the method's numbers were chosen.
-TUNED_ON = set(
+TUNED_ON = (
     "amazon_googlenet bbcsport coil20 isolet jaffe japanese_vowels libras lymphoma optdigits "
-    "pbmc700 pendigits salinas_a segment semeion texture umist".split()
+    "pbmc700 pendigits salinas_a segment semeion texture umist"
 )
 METHODS = "no outliers option", "share given", "auto", "LOF, share given", "LOF, auto"
 
@@ -65,7 +65,10 @@ def cases(folder: Path | None, seed: int, draws: int) -> Iterator[tuple[str, Pro
     for _ in range(draws):
         yield f"the faces and {PHOTOS} photographs", with_junk(faces, grey_photos(folder, rng))
     for listed in benchmarks.listed(folder):
-        if listed.problem.name not in TUNED_ON and listed.problem.n_clusters <= MOST_POINTS // 10:
+        if (
+            listed.problem.name not in TUNED_ON.split()
+            and listed.problem.n_clusters <= MOST_POINTS // 10
+        ):
             clean = problems.thinned(listed.problem, MOST_POINTS, seed)
             shuffled = rng.permuted(dense(clean.points), axis=0)
             yield "other real sets", with_junk(clean, shuffled[:0])

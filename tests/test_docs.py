@@ -13,11 +13,12 @@ import scld_jax as scld
 from scld_jax.cli import main
 
 ROOT = Path(__file__).parents[1]
+PAGES = "guide functions extending views baselines outliers report"
 
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/guide.md", "docs/functions.md", "docs/extending.md", "docs/views.md"],
+    ["README.md", *(f"docs/{name}.md" for name in PAGES.split())],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -49,7 +49,8 @@ def angular_affinity(
     """
     if not isinstance(solution, Solution) or solution.left.ndim != 2:
         raise TypeError(
-            "angular_affinity takes one result of solve or solve_exact; use jax.vmap for a batch."
+            "angular_affinity takes one Solution. Wrap a matrix with Solution.from_matrix, or use "
+            "jax.vmap for a batch."
         )
     checks.above(0, alpha=alpha)
     checks.one_of("form", form, "M", "N")

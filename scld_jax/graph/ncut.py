@@ -1,6 +1,5 @@
 """Normalised cuts: embed a graph with its top eigenvectors, then run k-means."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
@@ -13,7 +12,6 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from scld_jax.graph.eigen import Accuracy, Eigenpairs, top_eigenpairs
 from scld_jax.graph.kmeans import best_of_restarts, seeding_draws
 from scld_jax.graph.sparse import Graph, Neighbors, SparseColumns, degrees, scaled
-from scld_jax.graph.sparse_eigen import sparse_eigenpairs
 from scld_jax.support import checks
 from scld_jax.support.arrays import (
     Data,
@@ -112,13 +110,11 @@ def _ncut(
     mask: Mask | None,
     embedding: Embedding,
 ) -> Int[Data, "n"]:
-    slots, accuracy = len(draws), Accuracy(n_clusters)
     if _is_sparse(affinity):
         graph = affinity if mask is None else scaled(affinity, mask.astype(affinity.dtype))
-        _, vectors = _embed(graph, lambda W: sparse_eigenpairs(W, slots, accuracy))
     else:
         graph = keep_pairs(as_float(affinity), mask)
-        _, vectors = embed(graph, slots, accuracy)
+    _, vectors = embed(graph, len(draws), Accuracy(n_clusters))
     scale = inverse_sqrt(degrees(graph)) if embedding == "random_walk" else None
     return cut(draws, vectors, n_clusters, mask, scale)
 
@@ -131,7 +127,7 @@ def embed(graph: Graph, slots: int, accuracy: Accuracy, rough: bool = False) -> 
     xp, sums = namespace(graph), degrees(graph)
     finite, scale = xp.isfinite(xp.sum(sums)), inverse_sqrt(sums)
     normalised = zero_unless(finite, scaled(graph, scale))  # LAPACK may never return on NaN
-    values, vectors = eigenpairs(normalised)
+    values, vectors = top_eigenpairs(normalised, slots, accuracy, rough)
     # The vectors of a zero eigenvalue are arbitrary, and would part points with the same edges.
     telling = xp.abs(values) > 100 * np.finfo(values.dtype).eps
     vectors = xp.where((scale > 0)[:, None] & telling[None, :], vectors, 0)
