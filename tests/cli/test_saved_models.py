@@ -363,11 +363,11 @@ def test_the_stored_file_predicts_as_it_did():
 def test_the_workflow_runs_as_its_page_says(capsys):
     page = (ROOT / "docs/workflow.md").read_text("utf-8")
     names = {}
-    for language, code in re.findall(r"```(python|sh|text)\n(.*?)```", page, re.DOTALL):
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page, re.DOTALL):
         if language == "python":
             exec(code, names)
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 main(shlex.split(line, comments=True)[1:])
     errors = list(map(float, re.findall(r"error: ([\d.]+)%", capsys.readouterr().out)))
-    assert errors[1] < errors[0] and errors[-1] < 15
+    assert len(errors) == 3 and errors[0] > 5 and max(errors[1:]) < 2

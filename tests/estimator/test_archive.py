@@ -38,7 +38,12 @@ def links(rows):
     return cosine_squared(rows, OLD) ** 2
 
 
-KINDS = OPTIONS | {
+# These options are slow to fit, and the stored pickles or the family of penalties have them.
+KINDS = {
+    name: OPTIONS[name]
+    for name in OPTIONS
+    if name not in ("entries", "points", "images", "penalty")
+} | {
     "given graph": {"graph": "precomputed", "convert": links},
     "given kernel": {"kernel": "precomputed", "convert": lambda rows: rows @ OLD.T},
     "own graph": {"graph": scld.angular_affinity, "rho": 50.0},
