@@ -135,9 +135,9 @@ def label_lines(
     ids: Iterable[Any], labels: np.ndarray, residuals: np.ndarray, confidence: np.ndarray | None
 ) -> Iterator[tuple[Any, ...]]:
     """Return the CSV file's cells for some points. A confidence of NaN gives an empty cell."""
-    columns = [ids, labels.tolist(), map("{:.6g}".format, residuals)]
+    columns = [ids, labels.tolist(), map("{:.6g}".format, residuals.tolist())]
     if confidence is not None:
-        columns.append(f"{value:.3f}" if value == value else "" for value in confidence)
+        columns.append(f"{value:.3f}" if value == value else "" for value in confidence.tolist())
     return zip(*columns, strict=True)
 
 

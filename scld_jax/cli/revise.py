@@ -25,6 +25,8 @@ from scld_jax.support.names import named
 def run(arguments: argparse.Namespace) -> None:
     if not (arguments.merge or arguments.split or arguments.move or arguments.name):
         raise ValueError("Say what to change, with --merge, --split, --move or --name.")
+    if any(len(group) < 2 for group in arguments.merge):
+        raise ValueError("--merge needs two clusters or more, as in --merge 0 3.")
     say, model = messages.speaker(arguments), load_model(arguments.model)
     points, inputs = read_for_model(arguments, model, with_positions=True)
     if (n := points.values.shape[0]) != len(model.labels_):

@@ -149,6 +149,7 @@ def _table_like(
         hints = hints._replace(ignore=[*hints.ignore, *remembered.ignore])
         table, names, hints = tables.transpose(table, hints, notes)
     noun = "Row" if transposed else "Column"
+    has_header = table.columns[0].name is not None
     roles = _roles(table.columns, source, path)
     features = _features([c for c in table.columns if c not in roles], source.features, table, path)
     spare = [c for c in table.columns if c not in roles and c not in features]
@@ -171,7 +172,7 @@ def _table_like(
     points = Points(
         tables.numbers_in(list(features), table, hints, noun),
         ids=list(ids.cells) if ids else names,
-        id_name=(ids and ids.name) or "id",
+        id_name=(ids.name if ids and has_header else None) or "id",
         truth=np.array(list(truth.cells)) if truth else None,
         features=source.features,
         positions=positions,

@@ -104,6 +104,7 @@ def test_columns_are_matched_by_name_without_the_flags(model, capsys):
         ("revise model.scld old.csv --move t999=1", "0 points have the id 't999'"),
         ("revise model.scld old.csv --move t1=1 t1=2", "to two clusters"),
         ("revise model.scld old.csv --move absent.csv", "ID=CLUSTER, or a CSV"),
+        ("revise model.scld old.csv --merge 1", "two clusters or more"),
         ("revise model.scld old.csv --name 1", "needs CLUSTER=NAME"),
         ("revise model.scld holed.csv --split 0", "60 points, and the model was fitted to 90"),
         ("revise model.scld shuffled.csv --split 0", "in the same order"),
