@@ -38,12 +38,9 @@ def links(rows):
     return cosine_squared(rows, OLD) ** 2
 
 
-# These options are slow to fit, and the stored pickles or the family of penalties have them.
-KINDS = {
-    name: OPTIONS[name]
-    for name in OPTIONS
-    if name not in ("entries", "points", "images", "penalty")
-} | {
+# These options store nothing that the others and the earlier releases' pickles do not.
+COVERED = "entries", "points", "images", "penalty", "shard", "graph", "blend"
+KINDS = {name: options for name, options in OPTIONS.items() if name not in COVERED} | {
     "given graph": {"graph": "precomputed", "convert": links},
     "given kernel": {"kernel": "precomputed", "convert": lambda rows: rows @ OLD.T},
     "own graph": {"graph": scld.angular_affinity, "rho": 50.0},
