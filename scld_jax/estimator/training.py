@@ -100,12 +100,15 @@ def _are_densities_surer(
     """Whether the points that the densities would move are points that the graphs are unsure of.
 
     That holds near noisy subspaces. Through clusters of other shapes the densities cut straight,
-    and so they move points that are firmly linked to their old cluster.
+    and so they move points that are firmly linked to their old cluster. And where very clear
+    subspaces cross, the classifier's few axes are too coarse to improve on the search.
     """
     spectra, own_rows, graphs = factors.spectra, factors.members.rows, list[Any](found.voters)
-    n = len(spectra.real)
+    n, method = len(spectra.real), spectra.method
+    if found.partition.margins.mean() > method.very_clear * method.subspace_margin:
+        return False
     if (found.rows_in_graph < 0).any():  # a sampled graph lacks points, so it cannot judge
-        rho = spectra.rho_at((spectra.method.model_dimensions,), k)[0]
+        rho = spectra.rho_at((method.model_dimensions,), k)[0]
         graphs = [build_graph("centred", Recipe(spectra, rho, k, np.arange(n)))]
     if not graphs:  # only the blend is at stake; the densities have refined any other winner
         return False
@@ -113,7 +116,7 @@ def _are_densities_surer(
     clusters, moved = memberships(in_rows(old, own_rows, n), int(old.max()) + 1), new != old
     links = np.sum([graph @ clusters for graph in graphs], axis=0)
     to_new, to_old = (links[own_rows[moved], labels[moved]].sum() for labels in (new, old))
-    return bool(to_new > spectra.method.undecided * to_old)
+    return bool(to_new > method.undecided * to_old)
 
 
 def refine_by_density(

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 import scipy.io
 from helpers import scene, subspace_points, union
+from sklearn.datasets import load_digits
 
 from examples import images as image_example
 from examples.tracks import driving_scene
 from experiments import (
     ablation,
     accuracy,
+    corrections,
     corruption,
     faces,
     initialization,
@@ -18,6 +20,7 @@ from experiments import (
     learning,
     missing,
     motion,
+    outliers,
     rho_sensitivity,
     scenes,
     sequences,
@@ -27,9 +30,10 @@ from experiments import (
 )
 from experiments.common import benchmarks, fits, problems, rivals
 from experiments.common.fits import fit
+from experiments.common.motions import error_with_outliers
 from experiments.common.runner import Runner
 from scld_jax import SCLD
-from scld_jax.datasets import Faces
+from scld_jax.datasets import Faces, load_yale
 
 
 def read(path):
@@ -286,3 +290,35 @@ def test_the_experiments_with_positions_and_tracks(tmp_path):
     for module in (scenes, sequences):
         module.main(["--data", str(tmp_path), "--out", str(tmp_path)])
         assert float(read(tmp_path / f"{module.__name__.split('.')[1]}.csv")[0]["error"]) < 5
+
+
+def test_outliers_runs_without_data_and_beats_the_rival(tmp_path, monkeypatch):
+    monkeypatch.delenv("SCLD_DATA", raising=False)
+    outliers.main(["--draws", "1", "--out", str(tmp_path)])
+    errors = {row["method"]: float(row["error"]) for row in read(tmp_path / "outliers.csv")}
+    assert max(errors["auto"], errors["share given"]) < 1 < errors["LOF, share given"]
+
+
+def test_photographs_among_faces_are_found_and_clean_faces_are_kept(data):
+    faces = problems.first_ten(load_yale(data("yaleb/yaleb10.mat")))
+    photos = outliers.grey_photos(data("photos").parent, np.random.default_rng(7))
+    mixed = outliers.with_junk(faces, photos)
+    for share, bound in ((270 / 910, 8), ("auto", 12)):
+        labels = SCLD(10, outliers=share).fit_predict(mixed.points)
+        assert error_with_outliers(mixed.labels, labels) < bound
+    assert np.mean(SCLD(10, outliers="auto").fit_predict(faces.points) < 0) < 0.06
+
+
+def test_corrections_gain_on_digits():
+    digits, classes = load_digits(return_X_y=True)
+    (row,) = corrections.trials(problems.Problem.whole("", digits[:600], classes[:600]), 0, 1)
+    assert row["before"] - row["those alone"] == pytest.approx(2)
+    assert row["revised"] <= row["those alone"] and row["moves followed"] > 90
+
+
+def test_the_standard_error_is_that_of_samples_without_replacement():
+    rng = np.random.default_rng(0)
+    errors = rng.exponential(5, 100)
+    samples = [rng.choice(errors, 60, replace=False) for _ in range(1000)]
+    estimate = np.mean([faces.standard_error(list(sample), 100) for sample in samples])
+    assert estimate == pytest.approx(np.std(np.mean(samples, axis=1)), rel=0.1)
