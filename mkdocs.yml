@@ -35,6 +35,7 @@ nav:
   - guide.md
   - views.md
   - examples.md
+  - workflow.md
   - command-line.md
   - functions.md
   - extending.md

@@ -33,6 +33,7 @@ __version__ = "0.4.0"
 if TYPE_CHECKING:
     from scld_jax import plot
     from scld_jax.estimator import SCLD, ClusterWarning
+    from scld_jax.estimator.archive import load
     from scld_jax.views.tables import Views
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "datasets",
     "iterate",
     "kmeans",
+    "load",
     "logdet",
     "ncut",
     "objective",
@@ -81,6 +83,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("scld_jax.plot")
     if name in ("SCLD", "ClusterWarning"):
         return getattr(importlib.import_module("scld_jax.estimator"), name)
+    if name == "load":
+        return importlib.import_module("scld_jax.estimator.archive").load
     if name == "Views":
         return importlib.import_module("scld_jax.views.tables").Views
     raise AttributeError(f"module 'scld_jax' has no attribute {name!r}")

@@ -12,6 +12,7 @@ order, which is 0 for the largest. Its slope in s must not fall as the rank grow
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -123,7 +124,7 @@ def weighted_nuclear(weights: ArrayLike | Sequence[float]) -> Callable[..., Arra
             "weights must be finite, must not be negative, and must not decrease; the first is "
             f"that of the largest singular value. Got {w}."
         )
-    return lambda s, rank: jnp.take(w, rank, mode="clip") * s
+    return _Weighted(w)
 
 
 def truncated_nuclear(n_free: ArrayLike) -> Callable[..., Array]:
@@ -142,4 +143,23 @@ def truncated_nuclear(n_free: ArrayLike) -> Callable[..., Array]:
     checks.at_least(0, n_free=n_free)
     if checks.is_concrete(n_free) and not checks.is_integer(n_free):
         raise ValueError(f"n_free must be a whole number of singular values; got {n_free!r}.")
-    return lambda s, rank: jnp.where(jnp.less(rank, n_free), 0, s)
+    return _Truncated(n_free)
+
+
+# Unlike closures, these can be stored with a model. Their fields are their family's arguments.
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Weighted:
+    weights: ArrayLike
+    family: ClassVar[str] = "weighted_nuclear"
+
+    def __call__(self, s: ArrayLike, rank: ArrayLike) -> Array:
+        return jnp.take(self.weights, rank, mode="clip") * s
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Truncated:
+    n_free: ArrayLike
+    family: ClassVar[str] = "truncated_nuclear"
+
+    def __call__(self, s: ArrayLike, rank: ArrayLike) -> Array:
+        return jnp.where(jnp.less(rank, self.n_free), 0, s)

@@ -48,8 +48,10 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _is_paper(arguments: argparse.Namespace) -> bool:
-    """Return whether the flags select the paper's algorithm instead of the default search."""
-    return arguments.graph == "paper" or (arguments.rho != "auto" and arguments.graph == "auto")
+    # scikit-learn takes a second to import, which `scld inspect` should not wait for.
+    from scld_jax.estimator.plan import asks_for_paper
+
+    return asks_for_paper(arguments)
 
 
 def _read(arguments: argparse.Namespace) -> tuple[Points, Inputs]:

@@ -5,6 +5,7 @@ This file is its public face. `plan.py` checks its parameters, and `fit.py` list
 
 import contextlib
 import functools
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from scld_jax import penalties
 from scld_jax.ensemble.graphs import GraphOption, name_of
-from scld_jax.estimator import fit, revision, storage
+from scld_jax.estimator import archive, fit, revision, storage
 from scld_jax.estimator.cleaning import clean_rows
 from scld_jax.estimator.fit import Fit
 from scld_jax.estimator.inputs import checked_weights, read_input
@@ -329,6 +330,14 @@ class SCLD(ClusterMixin, BaseEstimator):
             weights = checked_weights(sample_weight, X.shape[0])
             return model.mean_log_likelihood(X, cleaned, weights, jobs)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a file, which `scld_jax.load` and `scld predict` read.
+
+        Args:
+            path: The file, which is written whole or not at all. It holds no code.
+        """
+        archive.save(self, path)
+
     @functools.cached_property
     def affinity_matrix_(self) -> Float[np.ndarray, "m m"]:
         check_is_fitted(self)
@@ -379,6 +388,7 @@ class SCLD(ClusterMixin, BaseEstimator):
                 print(f"Path: {path}, with {size} points in the search.", file=sys.stderr)
             result = fit.fit(X, positions, plan, jobs)
         self._keep(result, plan)
+        self.__dict__.pop("_reading", None)  # how `scld cluster` read an earlier fit's files
         self.warnings_ = [misread, *result.warnings] if misread else result.warnings
 
     def _keep(self, result: Fit, plan: Plan) -> None:

@@ -159,9 +159,9 @@ def _built_in_penalty(value: Any) -> list[Any] | None:
     for name in penalties.__all__:
         if value is getattr(penalties, name):
             return [name, None]
-        if type(value) is getattr(penalties, name):
-            return [name, _fields(value)]
-    return None
+    if type(value).__module__ != penalties.__name__:
+        return None
+    return [getattr(value, "family", type(value).__name__), _fields(value)]
 
 
 def _fields(value: Any) -> dict[str, Any]:

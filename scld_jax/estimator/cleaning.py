@@ -234,13 +234,13 @@ def clean_all(
 
 
 def share_of_evidence(
-    X: Any, subspaces: Subspaces, labels: np.ndarray, plan: Plan, jobs: Jobs
+    X: Any, subspaces: Subspaces, labels: np.ndarray, kind: DataKind, jobs: Jobs
 ) -> Float[np.ndarray, "n"]:
     """How far each row's observed entries can test its subspace, from 0 to 1.
 
     A subspace of p dimensions fits any p entries, which gives 0. From 2p entries the share is 1.
     """
-    if not plan.completes or plan.kind.has_gaps:
+    if not kind.completes or kind.has_gaps:
         return np.ones(len(labels))
     observed = map_blocks(lambda block, _: np.sum(~np.isnan(dense(block)), axis=1), X, jobs)
     dimensions = np.bincount(subspaces.owners, minlength=len(subspaces.offsets))[labels]

@@ -137,7 +137,8 @@ def label_rows(
 
     kept = np.where(sample.is_kept, labels, -1)
     confidence = _confidence(kept, margins, factors.members.points, trained.members, known)
-    evidence = np.where(known >= 0, 1, share_of_evidence(X, model.subspaces, labels, plan, jobs))
+    evidence = share_of_evidence(X, model.subspaces, labels, plan.kind, jobs)
+    evidence = np.where(known >= 0, 1, evidence)
     return RowResults(
         labels=kept,
         margins=margins,

@@ -67,7 +67,7 @@ def make_plan(options: Any, X: Any, kind: DataKind, has_positions: bool, known: 
     method = checked_method(options.method, n, k or 3)
 
     rho, graph = _auto_or_number("rho", options.rho, float), options.graph
-    if rho and graph == "auto" and kind.is_plain and not has_positions:
+    if asks_for_paper(options) and kind.is_plain and not has_positions:
         graph = "paper"
     candidates = checked_candidates(
         graph,
@@ -113,6 +113,11 @@ def make_plan(options: Any, X: Any, kind: DataKind, has_positions: bool, known: 
     )
     _require_memory(X, plan)
     return plan
+
+
+def asks_for_paper(options: Any) -> bool:
+    """Whether `rho` and `graph` select the paper's Algorithm 2, where the points are plain."""
+    return options.graph == "paper" or (options.rho != "auto" and options.graph == "auto")
 
 
 def _check_options(options: Any, X: Any) -> None:

@@ -1,6 +1,5 @@
 """All that a fitted `SCLD` can say of new rows, from one pass over them."""
 
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +21,6 @@ def predict_rows(estimator: Any, X: Any) -> Prediction:
         clusters, margins, residuals = model.screened(X, cleaned, jobs, estimator.shard)
         if model.confidence_scale is None:
             return Prediction(clusters, residuals, np.full(len(clusters), np.nan))
-        kind = kind_for(estimator)
-        plan: Any = SimpleNamespace(kind=kind, completes=kind.completes)
-        evidence = share_of_evidence(X, model.subspaces, clusters, plan, jobs)
+        evidence = share_of_evidence(X, model.subspaces, clusters, kind_for(estimator), jobs)
         confidence = np.where(clusters < 0, 0, model.confidence_scale(margins) * evidence)
         return Prediction(clusters, residuals, confidence)

@@ -278,3 +278,16 @@ def test_a_new_row_with_too_few_values_has_no_confidence():
     rows[1, 2:] = rows[2] = np.nan
     clusters, _, confidence = predict_rows(model, rows)
     assert confidence[0] > 0 and confidence[1:].tolist() == [0, 0] and clusters[2] == -1
+
+
+def test_a_ranked_penalty_is_stored_by_its_arguments(path):
+    for penalty in scld.penalties.truncated_nuclear(2), scld.penalties.weighted_nuclear([0.5, 2]):
+        scld.load(path).set_params(penalty=penalty).save(path)
+        found = scld.load(path).penalty
+        assert [found(3.0, rank=r) for r in range(4)] == [penalty(3.0, rank=r) for r in range(4)]
+
+
+def test_a_new_fit_forgets_how_files_were_read(path):
+    model = load(path)
+    model._reading = {"sources": [], "sequence": False}
+    assert not hasattr(model.fit(OLD), "_reading")
