@@ -95,12 +95,12 @@ def trial(problem: Problem) -> Iterator[Row]:
         else:
             model = scld.SCLD(k, outliers=None if method == METHODS[0] else share)
             labels, scores = model.fit_predict(problem.points), model.outlier_scores_
-        row = {"problem": problem.name, "method": method}
-        row["error"] = error_with_outliers(problem.labels, labels)  # type: ignore[assignment]
-        measures = {"good_rejected": 100 * float(np.mean(labels[~is_junk] < 0))}
+        row: Row = {"problem": problem.name, "method": method}
+        row["error"] = error_with_outliers(problem.labels, labels)
+        row["good_rejected"] = 100 * float(np.mean(labels[~is_junk] < 0))
         if is_junk.any() and scores is not None:
-            measures["auc"] = float(roc_auc_score(is_junk, scores))
-        yield row | measures
+            row["auc"] = float(roc_auc_score(is_junk, scores))
+        yield row
 
 
 def show(rows: list[Row]) -> None:

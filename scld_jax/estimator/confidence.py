@@ -3,12 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
-
-from scld_jax.estimator.classifier import Classifier, ModelRows, best_cluster
-from scld_jax.support.jobs import Jobs
-
-_HELD_OUT, _MOST_POINTS = 4, 4096  # one point in so many is held out, among at most so many
+from jaxtyping import Float
 
 
 class ConfidenceScale(NamedTuple):
@@ -26,17 +21,3 @@ class ConfidenceScale(NamedTuple):
 
     def __call__(self, margins: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n"]:
         return np.interp(np.nan_to_num(margins), self.margins, self.confidence)
-
-
-def held_out_margins(
-    classifier: Classifier, rows: ModelRows, labels: Int[np.ndarray, "m"], jobs: Jobs
-) -> Float[np.ndarray, "some"]:
-    """The margins of some of the points, under densities that were fitted to the others.
-
-    A density explains its own points better than new ones, by far if its cluster is small.
-    """
-    order = np.argsort(labels, stable=True)[:: -(-len(labels) // _MOST_POINTS)]
-    is_held = np.arange(len(order)) % _HELD_OUT == 0
-    held, kept = order[is_held], order[~is_held]
-    others = classifier.fitted([own[kept] for own in rows], labels[kept], jobs, labels.max() + 1)
-    return np.asarray(best_cluster(others.densities([own[held] for own in rows]))[1])

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from scld_jax.ensemble.count import Count, count_clusters
 from scld_jax.estimator import diagnostics
 from scld_jax.estimator.cleaning import final_cleaned, share_of_evidence
-from scld_jax.estimator.confidence import ConfidenceScale, held_out_margins
+from scld_jax.estimator.confidence import ConfidenceScale
 from scld_jax.estimator.factors import Factors, factor_views, weigh_views, with_positions
 from scld_jax.estimator.members import MemberLabels, search_members, search_more_points
 from scld_jax.estimator.model import Model
@@ -18,7 +18,7 @@ from scld_jax.estimator.outliers import screen_sample
 from scld_jax.estimator.plan import Plan
 from scld_jax.estimator.sample import Sample, draw_sample
 from scld_jax.estimator.screen import Screen
-from scld_jax.estimator.training import Trained, train_classifier, unfitted_classifier
+from scld_jax.estimator.training import Trained, train_classifier
 from scld_jax.support import sharding
 from scld_jax.support.jobs import Jobs
 from scld_jax.support.labels import in_rows, renumber_by_points
@@ -60,7 +60,7 @@ def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     trained = train_classifier(sample, factors, last, count.value, plan, jobs)
     model = fit_model(sample, factors, trained, screen, plan, jobs)
     rows = label_rows(sample, factors, trained, model, plan, jobs)
-    model = with_confidence_scale(model, factors, trained, rows, count.value, jobs)
+    model = model._replace(confidence_scale=confidence_scale(trained, rows))
     warned = collect_warnings(sample, count, trained.members, rows, plan)
     weights = view_weights(names, factors)
     return Fit(rows, model, count, weights, factors.span, sample.landmarks, first, last, warned)
@@ -165,16 +165,13 @@ def _confidence(
     return np.where(known >= 0, own, is_labelled * scale(margins))
 
 
-def with_confidence_scale(
-    model: Model, factors: Factors, trained: Trained, rows: RowResults, k: int, jobs: Jobs
-) -> Model:
-    """The model, with the scale that turns a new row's margin into a confidence."""
-    margins = rows.margins[rows.labels >= 0]
-    if trained.final or len(margins) == len(factors.members.points):
-        # No row was labelled as a new one would be, so the members stand in.
-        members = unfitted_classifier(factors, k, jobs)[1]
-        margins = held_out_margins(model.classifier, members, trained.members.labels, jobs)
-    return model._replace(confidence_scale=ConfidenceScale.fit(margins, trained.members.confidence))
+def confidence_scale(trained: Trained, rows: RowResults) -> ConfidenceScale:
+    """The scale that turns a new row's margin into a confidence."""
+    members, margins = trained.members, rows.margins[rows.labels >= 0]
+    if trained.final or len(margins) == len(members.labels):
+        # No row was labelled as a new one would be. But the search left each out of its density.
+        margins = np.abs(members.partition.margins)
+    return ConfidenceScale.fit(margins, members.confidence)
 
 
 def view_weights(names: list[str | int], factors: Factors) -> dict[str | int, float]:
