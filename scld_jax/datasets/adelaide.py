@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from scld_jax.datasets.hopkins import Sequence
+from scld_jax.files.benchmarks import image_pair
 from scld_jax.files.matlab import read_variables
 
 
@@ -28,10 +29,9 @@ def load_adelaide(path: str | Path) -> list[Sequence]:
 
 
 def _load_pair(path: Path) -> Sequence:
-    variables = read_variables(path)
-    data, labels = variables.get("data"), variables.get("label")
-    if data is None or labels is None or data.shape != (6, labels.size):
+    matches, labels = image_pair(read_variables(path)) or (None, None)
+    if matches is None or labels is None or len(labels) != len(matches):
         raise ValueError(
             f"{path} is not an AdelaideRMF pair: it needs data (6 × matches) and as many labels."
         )
-    return Sequence(path.stem, data[[0, 1, 3, 4]].T.astype(float), np.ravel(labels).astype(int) - 1)
+    return Sequence(path.stem, matches, np.where(labels > 0, labels - 1, -1))

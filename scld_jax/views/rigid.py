@@ -29,6 +29,7 @@ Labels = Int[np.ndarray, "n"]
 
 _MOST_TRACKS = 2000  # in a scene, which holds the distances between all of them
 _MOST_AT_ONE_POINT = 3  # with more tracks there, a matcher has sent many features to one
+_STRAY_LINKS = 2  # two groups with no more links than this do not touch
 _TINY = 1e-8  # a squared residual below this is as good as none
 
 
@@ -48,12 +49,9 @@ class Rigidity:
     epipolar_limit: float = 8  # an outlier's residual, in times its motion's median
     parallax_limit: float = 6  # an outlier's parallax, in times its motion's upper quartile
     parallax_weight: float = 0.5  # in a track's cost, where the epipolar residual has 1
-    touching_gain: float = 1.0  # two groups that touch are merged first, up to this `gain`
-    distinct_gain: float = 1.8  # and then any two up to this one
-    # The search's clusters need less, because they were not chosen for a large gain. It tends to
-    # cut one body between its planes, so the parallax counts for less too.
-    search_gain: float = 0.7
-    search_parallax_weight: float = 0.25
+    contact_weight: float = 2  # how much less the parallax counts between groups that touch
+    distinct_clusters: float = 0.9  # the least `gain` between two motions that the search found,
+    distinct_groups: float = 1.4  # and between two groups, which were grown to have a large one
     clear_lead: float = 0.1  # in the mean cost, with which the groups replace the search's clusters
 
 
@@ -75,12 +73,12 @@ class Scene:
         self.distances = _distances(matches_in(tracks, self.pairs), self.matches, rules.flow_weight)
         self.nearest = np.argsort(self.distances[self.rows], axis=1)[:, : rules.neighbors + 1]
         self._fits: dict[Group, tuple[Geometry, Squares, np.ndarray]] = {}
-        self._gains: dict[tuple[Group, Group], np.ndarray] = {}
+        self._gains: dict[tuple[Group, Group], float] = {}
         self._pieces: list[Group] | None = None
 
     def motions(self, k: int | None = None) -> list[Group]:
         """The motions, largest first: all that are distinct, or else k if there are as many."""
-        limit = np.inf if k else self.rules.distinct_gain
+        limit = np.inf if k else self.rules.distinct_groups
         groups = self._reassigned(self._merged(self.pieces(), limit, least=k or 1))
         return sorted(self._merged(groups, limit, least=k or 1), key=len, reverse=True)
 
@@ -90,7 +88,7 @@ class Scene:
             groups: list[Group] = []
             for _ in range(2):  # the second round finds what the first one's seeds missed
                 groups = self._reassigned(self._reassigned(groups + self._seeds(groups)))
-                groups = self._merged(groups, self.rules.touching_gain, touching=True)
+                groups = self._merged(groups, self.rules.distinct_clusters, touching=True)
                 groups = self._reassigned(groups)
             self._pieces = groups
         return self._pieces
@@ -104,26 +102,30 @@ class Scene:
         levels = np.maximum([self._fit(group)[2] for group in groups], [noise, 4 * noise])
         return levels * np.array([rules.epipolar_limit, rules.parallax_limit]) ** 2
 
-    def gain(self, one: Group, other: Group, parallax_weight: float) -> float:
+    def gain(self, one: Group, other: Group) -> float:
         """How much lower each group's mean cost is with a motion of its own, summed over the two.
 
-        It is 0 if a group has too few tracks for a motion.
+        It is 0 if a group has too few tracks for a motion. The parallax counts for less if the
+        groups touch, because two faces of one body also need two homographies.
         """
         if (one, other) not in self._gains:
             both, noise, total = sorted(one + other), self._noise([one, other]) + _TINY, np.zeros(2)
-            joint = fit_geometry(self.matches[:, both])[1]
+            rules, joint = self.rules, fit_geometry(self.matches[:, both])[1]
             for group in one, other:
                 own = self._fit(group)[1]
                 shared = np.where(np.isnan(own), np.nan, joint[:, :, np.searchsorted(both, group)])
                 total += mean_of_known(_logs(shared, noise) - _logs(own, noise))
-            self._gains[one, other] = np.nan_to_num(total)
-        return float(self._gains[one, other] @ [1, parallax_weight])
+            # The border of a patch of m tracks holds about √m of them.
+            border = rules.neighbors * min(len(one), len(other)) ** 0.5
+            contact = self._links([one, other])[0, 1] / border
+            weight = rules.parallax_weight / (1 + rules.contact_weight * contact)
+            self._gains[one, other] = float(np.nan_to_num(total @ [1, weight]))
+        return self._gains[one, other]
 
     def are_distinct(self, labels: Labels) -> bool:
         """Whether no two of the clusters share a motion, for labels of the rows of X."""
-        rules, pairs = self.rules, itertools.combinations(_groups_of(labels[self.rows]), 2)
-        gains = (self.gain(*pair, rules.search_parallax_weight) for pair in pairs)
-        return all(gain > rules.search_gain for gain in gains)
+        pairs = itertools.combinations(_groups_of(labels[self.rows]), 2)
+        return all(self.gain(*pair) > self.rules.distinct_clusters for pair in pairs)
 
     def lead(self, labels: Labels, others: Labels) -> float:
         """How much lower a track's cost is on average with the first labels than the others."""
@@ -156,6 +158,12 @@ class Scene:
 
     def _costs(self, squares: Squares, noise: float) -> Float[np.ndarray, "n"]:
         return _logs(squares, noise) @ [1, self.rules.parallax_weight]
+
+    def _links(self, groups: list[Group]) -> Float[np.ndarray, "groups groups"]:
+        """How often a track of one group is among the nearest to a track of another."""
+        labels, links = _labels_of(groups, len(self.rows)), np.zeros((len(groups) + 1,) * 2)
+        np.add.at(links, (labels[:, None], labels[self.nearest]), 1)
+        return (links + links.T)[:-1, :-1]
 
     def _seeds(self, groups: list[Group]) -> list[Group]:
         """Rigid neighbourhoods among the tracks outside the groups, the densest first."""
@@ -218,13 +226,11 @@ class Scene:
         groups, count = list(groups), len(groups)
         bounds = np.full((count, count), -np.inf)
         if touching:
-            labels, links = _labels_of(groups, len(self.rows)), np.zeros((count + 1, count + 1))
-            np.add.at(links, (labels[:, None], labels[self.nearest]), 1)
-            bounds[(links + links.T)[:count, :count] <= 2] = np.inf
+            bounds[self._links(groups) <= _STRAY_LINKS] = np.inf
         np.fill_diagonal(bounds, np.inf)
         while count > least and bounds.min() < limit:
             a, b = divmod(int(bounds.argmin()), len(bounds))
-            if (gain := self.gain(groups[a], groups[b], self.rules.parallax_weight)) > bounds[a, b]:
+            if (gain := self.gain(groups[a], groups[b])) > bounds[a, b]:
                 bounds[a, b] = bounds[b, a] = gain
                 continue
             groups[a], groups[b], count = tuple(sorted(groups[a] + groups[b])), (), count - 1

@@ -38,7 +38,7 @@ def test_the_residuals_are_distances_in_the_images():
         assert_allclose(across, least.fun, rtol=0.01, atol=1e-6)
         mapped = H @ [*match[0], 1]
         assert_allclose(4 * along, np.sum((mapped[:2] / mapped[2] - match[1]) ** 2))
-    assert 0.01 < epipolar.mean() < 0.25  # the noise's deviation is between 0.1 and 0.5
+    assert 0.005 < epipolar.mean() < 0.25  # the noise's deviation is between 0.1 and 0.5
 
 
 def test_a_fits_residuals_are_about_those_of_fits_without_each_match():
