@@ -30,6 +30,7 @@ Labels = Int[np.ndarray, "n"]
 _MOST_TRACKS = 2000  # in a scene, which holds the distances between all of them
 _MOST_AT_ONE_POINT = 3  # with more tracks there, a matcher has sent many features to one
 _STRAY_LINKS = 2  # two groups with no more links than this do not touch
+_QUARTILE = 2  # the least upper quartile of the squared residuals, in times the scene's median
 _TINY = 1e-8  # a squared residual below this is as good as none
 
 
@@ -44,10 +45,9 @@ class Rigidity:
     seed_share: float = 1 / 30  # and their least share of all
     least_noise: float = 1e-3  # no tracker is expected to be more exact than this
     chance: float = 0.1  # a motion's noise is under this share of its extent and its displacement,
-    still_noise: float = 4  # but one that hardly moves may have this many times the others' noise
+    still_noise: float = 2.5  # but one that hardly moves may have this many times the others' noise
     deepest: float = 0.3  # the most parallax that a motion has, as a share of its extent
-    epipolar_limit: float = 8  # an outlier's residual, in times its motion's median
-    parallax_limit: float = 6  # an outlier's parallax, in times its motion's upper quartile
+    outlier_limit: float = 6  # on each residual, in times the upper quartile in the track's motion
     parallax_weight: float = 0.5  # in a track's cost, where the epipolar residual has 1
     contact_weight: float = 2  # how much less the parallax counts between groups that touch
     distinct_clusters: float = 0.9  # the least `gain` between two motions that the search found,
@@ -72,7 +72,7 @@ class Scene:
         self.matches = matches_in(used, self.pairs)
         self.distances = _distances(matches_in(tracks, self.pairs), self.matches, rules.flow_weight)
         self.nearest = np.argsort(self.distances[self.rows], axis=1)[:, : rules.neighbors + 1]
-        self._fits: dict[Group, tuple[Geometry, Squares, np.ndarray]] = {}
+        self._fits: dict[Group, tuple[Geometry, Squares]] = {}
         self._gains: dict[tuple[Group, Group], float] = {}
         self._pieces: list[Group] | None = None
 
@@ -96,11 +96,15 @@ class Scene:
     def geometry(self, group: Group) -> Geometry:
         return self._fit(group)[0]
 
-    def limits(self, groups: list[Group]) -> Float[np.ndarray, "groups 2"]:
-        """The mean squared epipolar residual and parallax beyond which a track is not a group's."""
-        rules, noise = self.rules, self._noise(groups) + self.rules.least_noise**2
-        levels = np.maximum([self._fit(group)[2] for group in groups], [noise, 4 * noise])
-        return levels * np.array([rules.epipolar_limit, rules.parallax_limit]) ** 2
+    def limits(self, groups: list[Group], level: float = 0.75) -> Float[np.ndarray, "groups 2"]:
+        """The mean squared epipolar residual and parallax beyond which a track is not a group's.
+
+        They are multiples of the group's epipolar quantile at this `level`, and parallax quartile.
+        """
+        noise = self._noise(groups) + self.rules.least_noise**2
+        least = noise * np.array([_QUARTILE, 2 * _QUARTILE])  # the parallax has two coordinates
+        usual = [(self._quantiles(one, level)[0], self._quantiles(one, 0.75)[1]) for one in groups]
+        return self.rules.outlier_limit**2 * np.maximum(usual, least)
 
     def gain(self, one: Group, other: Group) -> float:
         """How much lower each group's mean cost is with a motion of its own, summed over the two.
@@ -142,14 +146,14 @@ class Scene:
         nearest = np.where(own >= 0, self.distances, np.inf)
         return np.where(np.isfinite(nearest.min(axis=1)), own[nearest.argmin(axis=1)], 0)
 
-    def _fit(self, group: Group) -> tuple[Geometry, Squares, Float[np.ndarray, "2"]]:
-        """The motion, its tracks' left-out residuals, and the usual mean squares of those."""
+    def _fit(self, group: Group) -> tuple[Geometry, Squares]:
         if group not in self._fits:
-            geometry, squares = fit_geometry(self.matches[:, group])
-            epipolar, parallax = mean_of_known(squares, axis=1)
-            levels = np.array([_quantile(epipolar, 0.5), _quantile(parallax, 0.75)])
-            self._fits[group] = geometry, squares, levels
+            self._fits[group] = fit_geometry(self.matches[:, group])
         return self._fits[group]
+
+    def _quantiles(self, group: Group, level: float) -> list[float]:
+        """That quantile of the tracks' mean squared epipolar residuals, and of their parallaxes."""
+        return [_quantile(row, level) for row in mean_of_known(self._fit(group)[1], axis=1)]
 
     def _noise(self, groups: list[Group]) -> float:
         """The median over the groups' tracks of the mean squared epipolar residual."""
@@ -192,7 +196,8 @@ class Scene:
             offsets = matches - mean_of_known(matches, axis=1)[:, None]
             squares = np.mean(offsets**2, axis=(2, 3)), np.diff(matches, axis=2)[:, :, 0] ** 2
             extent, flow = mean_of_known(squares[0]), mean_of_known(squares[1].mean(axis=2))
-            column[:] = *self._fit(group)[2], _quantile(extent, 0.5), _quantile(flow, 0.5)
+            column[:2] = self._quantiles(group, 0.5)
+            column[2:] = _quantile(extent, 0.5), _quantile(flow, 0.5)
         noise, parallax, extent, flow = sizes
         is_rigid = (noise < rules.chance**2 * extent) & (parallax < rules.deepest**2 * extent)
         usual = _quantile(noise[is_rigid], 0.25) + rules.least_noise**2
@@ -205,8 +210,9 @@ class Scene:
             return []
         n, noise = len(self.rows), self._noise(groups) + self.rules.least_noise**2
         costs = np.full((len(groups), n), np.inf)
-        for row, group, limits in zip(costs, groups, self.limits(groups), strict=True):
-            geometry, own, _ = self._fit(group)
+        # With the quartile, a group that holds some wrong tracks would let in ever more of them.
+        for row, group, limits in zip(costs, groups, self.limits(groups, 0.5), strict=True):
+            geometry, own = self._fit(group)
             is_inside = _labels_of([group], n) == 0
             near = np.flatnonzero(is_inside | is_inside[self.nearest].any(axis=1))
             squares = squared_residuals(self.matches[:, near], geometry)
