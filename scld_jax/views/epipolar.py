@@ -8,10 +8,11 @@ background leaves the epipole free to suit the object. See Hartley and Zisserman
 Geometry", sections 4.1, 11.1 and 11.4.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 FEWEST_MATCHES = 10  # eight fix a fundamental matrix, and the others test it
 _ROUNDS = 3  # of reweighting
@@ -29,7 +30,7 @@ class Geometry(NamedTuple):
     homographies: Float[np.ndarray, "pairs 3 3"]
 
 
-def frame_pairs(seen: np.ndarray, per_track: int) -> Int[np.ndarray, "pairs 2"]:
+def frame_pairs(seen: Bool[np.ndarray, "n frames"], per_track: int) -> Int[np.ndarray, "pairs 2"]:
     """Pairs of frames, as far apart as possible, that see each track about `per_track` times."""
     frames = np.flatnonzero(seen.sum(axis=0) >= FEWEST_MATCHES)
     pairs, times, gap = [], np.zeros(len(seen), int), len(frames) - 1
@@ -91,7 +92,7 @@ def _normalised(matches: Matches, seen: np.ndarray) -> tuple[np.ndarray, ...]:
     return points / unit[:, :, None, None], maps[:, 0], maps[:, 1], unit
 
 
-def _reweighted(fit, first: np.ndarray, second: np.ndarray, seen: np.ndarray) -> tuple:
+def _reweighted(fit: Callable, first: np.ndarray, second: np.ndarray, seen: np.ndarray) -> tuple:
     """Fit with Cauchy weights, whose scale is the geometric mean of the left-out residuals."""
     weights = seen.astype(float)
     for _ in range(_ROUNDS):
