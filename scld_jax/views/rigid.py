@@ -70,7 +70,8 @@ class Scene:
         used = _without_shared_points(tracks[self.rows])
         self.pairs = frame_pairs(~np.isnan(used).any(axis=2), rules.pairs_per_track)
         self.matches = matches_in(used, self.pairs)
-        self.distances = _distances(matches_in(tracks, self.pairs), self.matches, rules.flow_weight)
+        every = matches_in(tracks, self.pairs)
+        self.distances = _distances(every, self.matches, self.pairs, rules.flow_weight)
         self.nearest = np.argsort(self.distances[self.rows], axis=1)[:, : rules.neighbors + 1]
         self._fits: dict[Group, tuple[Geometry, Squares]] = {}
         self._gains: dict[tuple[Group, Group], float] = {}
@@ -292,18 +293,26 @@ def _without_shared_points(tracks: Float[np.ndarray, "n frames 2"]) -> np.ndarra
     return tracks
 
 
-def _distances(some: Matches, others: Matches, flow_weight: float) -> Float[np.ndarray, "n m"]:
-    """The mean squared distance in the pairs that see both tracks; infinite if there is none."""
+def _distances(
+    some: Matches, others: Matches, pairs: Int[np.ndarray, "pairs 2"], flow_weight: float
+) -> Float[np.ndarray, "n m"]:
+    """The mean squared distance in the pairs that see both tracks; infinite if there is none.
 
-    def parts(matches: Matches) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        first, second = np.nan_to_num(matches).transpose(2, 1, 0, 3)
-        rows = np.concatenate([(first + second) / 2, flow_weight * (second - first)], axis=2)
-        seen = 1.0 - np.isnan(matches[:, :, 0, 0]).T
-        return rows.reshape(len(rows), -1), np.sum(rows**2, axis=2), seen
+    The displacements are scaled to the usual gap between a pair's frames. Otherwise two tracks
+    that are only briefly seen together would seem to move alike.
+    """
+    seen_a, seen_b = (1.0 - np.isnan(matches[:, :, 0, 0]).T for matches in (some, others))
 
-    (a, a_squares, a_seen), (b, b_squares, b_seen) = parts(some), parts(others)
-    sums, counts = a_squares @ b_seen.T + a_seen @ b_squares.T - 2 * a @ b.T, a_seen @ b_seen.T
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.inf)
+    def summed_squares(frame_weights: list[float]) -> Float[np.ndarray, "n m"]:
+        a, b = (np.einsum("pnfi,f->npi", np.nan_to_num(m), frame_weights) for m in (some, others))
+        products = a.reshape(len(a), -1) @ b.reshape(len(b), -1).T
+        return np.sum(a**2, axis=2) @ seen_b.T + seen_a @ np.sum(b**2, axis=2).T - 2 * products
+
+    gaps = np.diff(pairs)[:, 0] ** 2.0
+    counts, common_gaps = seen_a @ seen_b.T, (seen_a * gaps[None]) @ seen_b.T
+    places = summed_squares([0.5, 0.5]) / np.maximum(counts, 1)
+    flows = summed_squares([-1, 1]) * mean_of_known(gaps) / np.maximum(common_gaps, 1)
+    return np.where(counts > 0, places + flow_weight**2 * flows, np.inf)
 
 
 def _groups_of(labels: Labels) -> list[Group]:

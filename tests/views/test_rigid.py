@@ -99,6 +99,17 @@ def test_tracks_that_slide_off_in_a_long_clip_with_gaps():
     assert model.labels_[1] == -1 and np.isfinite(model.outlier_scores_).all()
 
 
+def test_tracks_that_are_briefly_seen_together_are_not_linked_for_that():
+    rng, labels = np.random.default_rng(0), np.arange(400) % 2
+    time = np.arange(100)[:, None]
+    tracks = rng.uniform(0, 300, (400, 1, 2)) + labels[:, None, None] * (time - 50) * [1.0, 0]
+    tracks += 0.1 * rng.normal(size=tracks.shape)
+    tracks[np.abs(time.T - rng.uniform(0, 100, (400, 1))) > 25] = np.nan
+    scene = Scene(tracks.reshape(400, -1), Rigidity())
+    linked = labels[scene.rows][scene.nearest]
+    assert np.mean(linked != linked[:, :1]) < 0.03
+
+
 def test_many_features_matched_to_one_are_no_motion():
     rng = np.random.default_rng(0)
     hub = np.column_stack([rng.uniform(100, 300, (30, 2)), np.full((30, 2), 411.5)])
@@ -169,7 +180,7 @@ def test_adelaide(data):
 
 
 def test_hopkins_with_random_walks(data):
-    clips = experiment.hopkins(data("Hopkins155"))[3::50]
-    clips = [with_random_walks(clip, 0) for clip in clips]
-    errors = [error_with_outliers(clip.labels, fitted(clip.points).labels_) for clip in clips]
-    assert np.mean(errors) < 7
+    clips = [with_random_walks(clip, 0) for clip in experiment.hopkins(data("Hopkins155"))[3::60]]
+    found = [(clip.labels, fitted(clip.points).labels_) for clip in clips]
+    assert np.mean([np.mean((true < 0) != (labels < 0)) for true, labels in found]) < 0.03
+    assert np.median([error_with_outliers(*both) for both in found]) < 3
