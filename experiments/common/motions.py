@@ -105,8 +105,11 @@ def sequential_ransac(points: np.ndarray, k: int, tolerance: float) -> np.ndarra
     for label in range(k):
         if len(left := np.flatnonzero(labels < 0)) < 8:
             break
-        first, second = matches[left, :2], matches[left, 2:]
-        inliers = cv2.findFundamentalMat(first, second, cv2.USAC_DEFAULT, tolerance, 0.99, 10000)[1]
+        frames = matches[left, :2], matches[left, 2:]
+        try:
+            inliers = cv2.findFundamentalMat(*frames, cv2.USAC_DEFAULT, tolerance, 0.99, 10000)[1]
+        except cv2.error:  # it fails an assertion on some matches that fit no model
+            break
         if inliers is not None:
             labels[left[inliers.ravel() > 0]] = label
     return labels
