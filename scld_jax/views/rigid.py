@@ -29,6 +29,8 @@ Labels = Int[np.ndarray, "n"]
 
 _MOST_TRACKS = 2000  # in a scene, which holds the distances between all of them
 _MOST_AT_ONE_POINT = 3  # with more tracks there, a matcher has sent many features to one
+_STRAY_LINKS = 2  # two groups with no more links than this do not touch
+_QUARTILE = 2  # the least upper quartile of the squared residuals, in times the scene's median
 _TINY = 1e-8  # a squared residual below this is as good as none
 
 
@@ -43,17 +45,13 @@ class Rigidity:
     seed_share: float = 1 / 30  # and their least share of all
     least_noise: float = 1e-3  # no tracker is expected to be more exact than this
     chance: float = 0.1  # a motion's noise is under this share of its extent and its displacement,
-    still_noise: float = 4  # but one that hardly moves may have this many times the others' noise
+    still_noise: float = 2.5  # but one that hardly moves may have this many times the others' noise
     deepest: float = 0.3  # the most parallax that a motion has, as a share of its extent
-    epipolar_limit: float = 8  # an outlier's residual, in times its motion's median
-    parallax_limit: float = 6  # an outlier's parallax, in times its motion's upper quartile
+    outlier_limit: float = 6  # on each residual, in times the upper quartile in the track's motion
     parallax_weight: float = 0.5  # in a track's cost, where the epipolar residual has 1
-    touching_gain: float = 1.0  # two groups that touch are merged first, up to this `gain`
-    distinct_gain: float = 1.8  # and then any two up to this one
-    # The search's clusters need less, because they were not chosen for a large gain. It tends to
-    # cut one body between its planes, so the parallax counts for less too.
-    search_gain: float = 0.7
-    search_parallax_weight: float = 0.25
+    contact_weight: float = 2  # how much less the parallax counts between groups that touch
+    distinct_clusters: float = 0.9  # the least `gain` between two motions that the search found,
+    distinct_groups: float = 1.4  # and between two groups, which were grown to have a large one
     clear_lead: float = 0.1  # in the mean cost, with which the groups replace the search's clusters
 
 
@@ -72,15 +70,16 @@ class Scene:
         used = _without_shared_points(tracks[self.rows])
         self.pairs = frame_pairs(~np.isnan(used).any(axis=2), rules.pairs_per_track)
         self.matches = matches_in(used, self.pairs)
-        self.distances = _distances(matches_in(tracks, self.pairs), self.matches, rules.flow_weight)
+        every = matches_in(tracks, self.pairs)
+        self.distances = _distances(every, self.matches, self.pairs, rules.flow_weight)
         self.nearest = np.argsort(self.distances[self.rows], axis=1)[:, : rules.neighbors + 1]
-        self._fits: dict[Group, tuple[Geometry, Squares, np.ndarray]] = {}
-        self._gains: dict[tuple[Group, Group], np.ndarray] = {}
+        self._fits: dict[Group, tuple[Geometry, Squares]] = {}
+        self._gains: dict[tuple[Group, Group], float] = {}
         self._pieces: list[Group] | None = None
 
     def motions(self, k: int | None = None) -> list[Group]:
         """The motions, largest first: all that are distinct, or else k if there are as many."""
-        limit = np.inf if k else self.rules.distinct_gain
+        limit = np.inf if k else self.rules.distinct_groups
         groups = self._reassigned(self._merged(self.pieces(), limit, least=k or 1))
         return sorted(self._merged(groups, limit, least=k or 1), key=len, reverse=True)
 
@@ -90,7 +89,7 @@ class Scene:
             groups: list[Group] = []
             for _ in range(2):  # the second round finds what the first one's seeds missed
                 groups = self._reassigned(self._reassigned(groups + self._seeds(groups)))
-                groups = self._merged(groups, self.rules.touching_gain, touching=True)
+                groups = self._merged(groups, self.rules.distinct_clusters, touching=True)
                 groups = self._reassigned(groups)
             self._pieces = groups
         return self._pieces
@@ -98,32 +97,40 @@ class Scene:
     def geometry(self, group: Group) -> Geometry:
         return self._fit(group)[0]
 
-    def limits(self, groups: list[Group]) -> Float[np.ndarray, "groups 2"]:
-        """The mean squared epipolar residual and parallax beyond which a track is not a group's."""
-        rules, noise = self.rules, self._noise(groups) + self.rules.least_noise**2
-        levels = np.maximum([self._fit(group)[2] for group in groups], [noise, 4 * noise])
-        return levels * np.array([rules.epipolar_limit, rules.parallax_limit]) ** 2
+    def limits(self, groups: list[Group], level: float = 0.75) -> Float[np.ndarray, "groups 2"]:
+        """The mean squared epipolar residual and parallax beyond which a track is not a group's.
 
-    def gain(self, one: Group, other: Group, parallax_weight: float) -> float:
+        They are multiples of the group's epipolar quantile at this `level`, and parallax quartile.
+        """
+        noise = self._noise(groups) + self.rules.least_noise**2
+        least = noise * np.array([_QUARTILE, 2 * _QUARTILE])  # the parallax has two coordinates
+        usual = [(self._quantiles(one, level)[0], self._quantiles(one, 0.75)[1]) for one in groups]
+        return self.rules.outlier_limit**2 * np.maximum(usual, least)
+
+    def gain(self, one: Group, other: Group) -> float:
         """How much lower each group's mean cost is with a motion of its own, summed over the two.
 
-        It is 0 if a group has too few tracks for a motion.
+        It is 0 if a group has too few tracks for a motion. The parallax counts for less if the
+        groups touch, because two faces of one body also need two homographies.
         """
         if (one, other) not in self._gains:
             both, noise, total = sorted(one + other), self._noise([one, other]) + _TINY, np.zeros(2)
-            joint = fit_geometry(self.matches[:, both])[1]
+            rules, joint = self.rules, fit_geometry(self.matches[:, both])[1]
             for group in one, other:
                 own = self._fit(group)[1]
                 shared = np.where(np.isnan(own), np.nan, joint[:, :, np.searchsorted(both, group)])
                 total += mean_of_known(_logs(shared, noise) - _logs(own, noise))
-            self._gains[one, other] = np.nan_to_num(total)
-        return float(self._gains[one, other] @ [1, parallax_weight])
+            # The border of a patch of m tracks holds about √m of them.
+            border = rules.neighbors * min(len(one), len(other)) ** 0.5
+            contact = self._links([one, other])[0, 1] / border
+            weight = rules.parallax_weight / (1 + rules.contact_weight * contact)
+            self._gains[one, other] = float(np.nan_to_num(total @ [1, weight]))
+        return self._gains[one, other]
 
     def are_distinct(self, labels: Labels) -> bool:
         """Whether no two of the clusters share a motion, for labels of the rows of X."""
-        rules, pairs = self.rules, itertools.combinations(_groups_of(labels[self.rows]), 2)
-        gains = (self.gain(*pair, rules.search_parallax_weight) for pair in pairs)
-        return all(gain > rules.search_gain for gain in gains)
+        pairs = itertools.combinations(_groups_of(labels[self.rows]), 2)
+        return all(self.gain(*pair) > self.rules.distinct_clusters for pair in pairs)
 
     def lead(self, labels: Labels, others: Labels) -> float:
         """How much lower a track's cost is on average with the first labels than the others."""
@@ -140,14 +147,14 @@ class Scene:
         nearest = np.where(own >= 0, self.distances, np.inf)
         return np.where(np.isfinite(nearest.min(axis=1)), own[nearest.argmin(axis=1)], 0)
 
-    def _fit(self, group: Group) -> tuple[Geometry, Squares, Float[np.ndarray, "2"]]:
-        """The motion, its tracks' left-out residuals, and the usual mean squares of those."""
+    def _fit(self, group: Group) -> tuple[Geometry, Squares]:
         if group not in self._fits:
-            geometry, squares = fit_geometry(self.matches[:, group])
-            epipolar, parallax = mean_of_known(squares, axis=1)
-            levels = np.array([_quantile(epipolar, 0.5), _quantile(parallax, 0.75)])
-            self._fits[group] = geometry, squares, levels
+            self._fits[group] = fit_geometry(self.matches[:, group])
         return self._fits[group]
+
+    def _quantiles(self, group: Group, level: float) -> list[float]:
+        """That quantile of the tracks' mean squared epipolar residuals, and of their parallaxes."""
+        return [_quantile(row, level) for row in mean_of_known(self._fit(group)[1], axis=1)]
 
     def _noise(self, groups: list[Group]) -> float:
         """The median over the groups' tracks of the mean squared epipolar residual."""
@@ -156,6 +163,12 @@ class Scene:
 
     def _costs(self, squares: Squares, noise: float) -> Float[np.ndarray, "n"]:
         return _logs(squares, noise) @ [1, self.rules.parallax_weight]
+
+    def _links(self, groups: list[Group]) -> Float[np.ndarray, "groups groups"]:
+        """How often a track of one group is among the nearest to a track of another."""
+        labels, links = _labels_of(groups, len(self.rows)), np.zeros((len(groups) + 1,) * 2)
+        np.add.at(links, (labels[:, None], labels[self.nearest]), 1)
+        return (links + links.T)[:-1, :-1]
 
     def _seeds(self, groups: list[Group]) -> list[Group]:
         """Rigid neighbourhoods among the tracks outside the groups, the densest first."""
@@ -184,7 +197,8 @@ class Scene:
             offsets = matches - mean_of_known(matches, axis=1)[:, None]
             squares = np.mean(offsets**2, axis=(2, 3)), np.diff(matches, axis=2)[:, :, 0] ** 2
             extent, flow = mean_of_known(squares[0]), mean_of_known(squares[1].mean(axis=2))
-            column[:] = *self._fit(group)[2], _quantile(extent, 0.5), _quantile(flow, 0.5)
+            column[:2] = self._quantiles(group, 0.5)
+            column[2:] = _quantile(extent, 0.5), _quantile(flow, 0.5)
         noise, parallax, extent, flow = sizes
         is_rigid = (noise < rules.chance**2 * extent) & (parallax < rules.deepest**2 * extent)
         usual = _quantile(noise[is_rigid], 0.25) + rules.least_noise**2
@@ -197,8 +211,9 @@ class Scene:
             return []
         n, noise = len(self.rows), self._noise(groups) + self.rules.least_noise**2
         costs = np.full((len(groups), n), np.inf)
-        for row, group, limits in zip(costs, groups, self.limits(groups), strict=True):
-            geometry, own, _ = self._fit(group)
+        # With the quartile, a group that holds some wrong tracks would let in ever more of them.
+        for row, group, limits in zip(costs, groups, self.limits(groups, 0.5), strict=True):
+            geometry, own = self._fit(group)
             is_inside = _labels_of([group], n) == 0
             near = np.flatnonzero(is_inside | is_inside[self.nearest].any(axis=1))
             squares = squared_residuals(self.matches[:, near], geometry)
@@ -218,13 +233,11 @@ class Scene:
         groups, count = list(groups), len(groups)
         bounds = np.full((count, count), -np.inf)
         if touching:
-            labels, links = _labels_of(groups, len(self.rows)), np.zeros((count + 1, count + 1))
-            np.add.at(links, (labels[:, None], labels[self.nearest]), 1)
-            bounds[(links + links.T)[:count, :count] <= 2] = np.inf
+            bounds[self._links(groups) <= _STRAY_LINKS] = np.inf
         np.fill_diagonal(bounds, np.inf)
         while count > least and bounds.min() < limit:
             a, b = divmod(int(bounds.argmin()), len(bounds))
-            if (gain := self.gain(groups[a], groups[b], self.rules.parallax_weight)) > bounds[a, b]:
+            if (gain := self.gain(groups[a], groups[b])) > bounds[a, b]:
                 bounds[a, b] = bounds[b, a] = gain
                 continue
             groups[a], groups[b], count = tuple(sorted(groups[a] + groups[b])), (), count - 1
@@ -280,18 +293,26 @@ def _without_shared_points(tracks: Float[np.ndarray, "n frames 2"]) -> np.ndarra
     return tracks
 
 
-def _distances(some: Matches, others: Matches, flow_weight: float) -> Float[np.ndarray, "n m"]:
-    """The mean squared distance in the pairs that see both tracks; infinite if there is none."""
+def _distances(
+    some: Matches, others: Matches, pairs: Int[np.ndarray, "pairs 2"], flow_weight: float
+) -> Float[np.ndarray, "n m"]:
+    """The mean squared distance in the pairs that see both tracks; infinite if there is none.
 
-    def parts(matches: Matches) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        first, second = np.nan_to_num(matches).transpose(2, 1, 0, 3)
-        rows = np.concatenate([(first + second) / 2, flow_weight * (second - first)], axis=2)
-        seen = 1.0 - np.isnan(matches[:, :, 0, 0]).T
-        return rows.reshape(len(rows), -1), np.sum(rows**2, axis=2), seen
+    The displacements are scaled to the usual gap between a pair's frames. Otherwise two tracks
+    that are only briefly seen together would seem to move alike.
+    """
+    seen_a, seen_b = (1.0 - np.isnan(matches[:, :, 0, 0]).T for matches in (some, others))
 
-    (a, a_squares, a_seen), (b, b_squares, b_seen) = parts(some), parts(others)
-    sums, counts = a_squares @ b_seen.T + a_seen @ b_squares.T - 2 * a @ b.T, a_seen @ b_seen.T
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.inf)
+    def summed_squares(frame_weights: list[float]) -> Float[np.ndarray, "n m"]:
+        a, b = (np.einsum("pnfi,f->npi", np.nan_to_num(m), frame_weights) for m in (some, others))
+        products = a.reshape(len(a), -1) @ b.reshape(len(b), -1).T
+        return np.sum(a**2, axis=2) @ seen_b.T + seen_a @ np.sum(b**2, axis=2).T - 2 * products
+
+    gaps = np.diff(pairs)[:, 0] ** 2.0
+    counts, common_gaps = seen_a @ seen_b.T, (seen_a * gaps[None]) @ seen_b.T
+    places = summed_squares([0.5, 0.5]) / np.maximum(counts, 1)
+    flows = summed_squares([-1, 1]) * mean_of_known(gaps) / np.maximum(common_gaps, 1)
+    return np.where(counts > 0, places + flow_weight**2 * flows, np.inf)
 
 
 def _groups_of(labels: Labels) -> list[Group]:
