@@ -15,7 +15,7 @@ from scld_jax.graph.kmeans import kmeans
 from scld_jax.graph.ncut import ncut
 from scld_jax.images.scattering import scattering
 from scld_jax.method import Method
-from scld_jax.metrics import clustering_error
+from scld_jax.metrics import Scores, clustering_error, scores
 from scld_jax.pipeline import Clustering, cluster, sweep
 from scld_jax.solver.alm import w_step, y_step, z_step
 from scld_jax.solver.exact import solve_exact
@@ -31,6 +31,8 @@ __version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from scld_jax import plot
+    from scld_jax.comparison.results import Comparison
+    from scld_jax.comparison.run import compare
     from scld_jax.estimator import SCLD, ClusterWarning
     from scld_jax.views.tables import Views
 
@@ -38,9 +40,11 @@ __all__ = [
     "SCLD",
     "ClusterWarning",
     "Clustering",
+    "Comparison",
     "Method",
     "Points",
     "RobustSolution",
+    "Scores",
     "Selection",
     "Solution",
     "Status",
@@ -49,6 +53,7 @@ __all__ = [
     "baselines",
     "cluster",
     "clustering_error",
+    "compare",
     "datasets",
     "iterate",
     "kmeans",
@@ -60,6 +65,7 @@ __all__ = [
     "prox",
     "read",
     "scattering",
+    "scores",
     "select",
     "sharded_map",
     "solve",
@@ -81,4 +87,8 @@ def __getattr__(name: str) -> Any:
         return getattr(importlib.import_module("scld_jax.estimator"), name)
     if name == "Views":
         return importlib.import_module("scld_jax.views.tables").Views
+    if name == "compare":
+        return importlib.import_module("scld_jax.comparison.run").compare
+    if name == "Comparison":
+        return importlib.import_module("scld_jax.comparison.results").Comparison
     raise AttributeError(f"module 'scld_jax' has no attribute {name!r}")

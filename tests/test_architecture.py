@@ -9,7 +9,7 @@ import scld_jax as scld
 
 def test_imports_point_one_way():
     order = "support method penalties images solver graph pipeline ensemble metrics baselines"
-    order += " files datasets subspaces views estimator plot cli"
+    order += " files datasets subspaces views estimator plot comparison cli"
     rank = {name: i for i, name in enumerate(order.split())}
     root = Path(scld.__file__).parent
     for path in root.rglob("*.py"):

@@ -10,9 +10,9 @@ from sklearn.metrics import adjusted_rand_score
 from tqdm import tqdm
 
 import scld_jax as scld
-from experiments.common.journal import Journal
 from experiments.common.problems import Problem
-from experiments.common.runner import Row, digest, percent_errors
+from experiments.common.runner import Row, percent_errors
+from scld_jax.comparison.journal import Journal, digest
 
 KEPT = (75, 50, 25)  # % of the points, the most confident first
 

@@ -1,9 +1,11 @@
 """The figures printed in Kang et al. (2015). Errors are (mean, median), in percent."""
 
+from scld_jax.comparison.published import FOR_FACES, FOR_MOTION
+
 METHODS = ("LRR", "SSC", "LSA", "LRSC", "SCLD")
 
-MOTION_RHO = 55.0
-FACE_RHO = {1: 0.08, 2: 0.03, 3: 0.03}  # by scenario
+MOTION_RHO = FOR_MOTION["SCLD"]["rho"]
+FACE_RHO = {1: 0.08} | dict.fromkeys((2, 3), FOR_FACES["SCLD"]["rho"])  # by scenario
 
 Cell = tuple[float | None, float | None]
 

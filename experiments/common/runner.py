@@ -1,6 +1,5 @@
 """Running one method over many problems of different shapes."""
 
-import hashlib
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -13,24 +12,10 @@ from tqdm import tqdm
 
 import scld_jax as scld
 from experiments.common.compiling import quick_jit
-from experiments.common.journal import Journal
-from experiments.common.padding import Shape, pad, plan_shapes
 from experiments.common.problems import Problem
+from scld_jax.comparison.journal import Journal, digest
+from scld_jax.comparison.padding import Shape, Task, most_clusters, pad, plan_shapes
 from scld_jax.support.loop import failed
-
-
-class Task(NamedTuple):
-    """A padded problem, as a method sees it."""
-
-    key: jax.Array
-    X: jax.Array
-    mask: jax.Array
-    n_clusters: jax.Array
-    max_clusters: int
-
-    @property
-    def padding(self) -> dict[str, Any]:
-        return {"mask": self.mask, "max_clusters": self.max_clusters}
 
 
 class Method(NamedTuple):
@@ -57,10 +42,10 @@ class Runner:
     def compile(self) -> float:
         """Compile every shape, side by side, and return the seconds that took."""
         start = time.perf_counter()
-        slots: dict[Shape, int] = {}
-        for problem in self.problems:
-            shape = self._shapes[problem.shape]
-            slots[shape] = max(slots.get(shape, 0), problem.n_clusters)
+        slots = most_clusters(
+            [self._shapes[problem.shape] for problem in self.problems],
+            [problem.n_clusters for problem in self.problems],
+        )
         program = quick_jit(lambda *task: self.method.apply(Task(*task)), static_argnums=4)
         with ThreadPoolExecutor(2) as pool:
             jobs = {
@@ -123,8 +108,3 @@ def percent_errors(true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     return 100 * np.apply_along_axis(
         lambda row: float(scld.clustering_error(true, row)), -1, predicted
     )
-
-
-def digest(*arrays: Any) -> str:
-    parts = [part for a in arrays for part in ((a.data, a.indices) if hasattr(a, "nnz") else (a,))]
-    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
