@@ -74,7 +74,7 @@ def launch(run: Callable[[argparse.Namespace], None], arguments: argparse.Namesp
     try:
         with jax.enable_x64(True):
             run(arguments)
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, MemoryError) as error:
         sys.exit(str(error))
     except KeyboardInterrupt:
         sys.exit("Interrupted. The same command resumes from any saved progress.")

@@ -20,7 +20,11 @@ from typing import IO, Any
 import cloudpickle
 import psutil
 
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+# It imports the methods before it is ready, so that no method's time limit pays for that.
+_START = (
+    "import sys; sys.path[:] = sys.argv[1:]; import scld_jax.comparison.run; "
+    "scld_jax.comparison.worker.serve()"
+)
 
 
 class Failure(Exception):
@@ -33,9 +37,13 @@ class Worker:
     def __init__(self) -> None:
         self._process: Any = None
 
+    @property
+    def is_running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
     def run(self, generator: Callable[[], Iterator[Any]], timeout: float | None) -> Iterator[Any]:
         """Yield what `generator` yields there. Raise `TimeoutError` if one item takes too long."""
-        if self._process is None or self._process.poll() is not None:
+        if not self.is_running:
             self._start()
         with contextlib.suppress(BrokenPipeError):  # the reply then says that it died
             _send(self._process.stdin, cloudpickle.dumps(generator))
@@ -69,7 +77,7 @@ class Worker:
         replies: queue.SimpleQueue = queue.SimpleQueue()
         _listen(self._process.stdout, replies, at_end=lambda: replies.put(None))
         self._replies = replies
-        self._reply(None)  # so that its imports count against no time limit
+        self._reply(None)
 
     def _reply(self, timeout: float | None) -> tuple[str, Any]:
         try:

@@ -1,0 +1,44 @@
+"""The field's later methods, each with its authors' graph. All take points of unit length."""
+
+from collections.abc import Callable
+
+from scld_jax import baselines
+from scld_jax.comparison.padding import Task
+from scld_jax.comparison.representation import Representation
+
+
+def lsr(task: Task, lam: float) -> Representation:
+    coefficients = baselines.lsr(task.X, lam, mask=task.mask)
+    return Representation(baselines.unit_affinity(coefficients), coefficients)
+
+
+def ssc_omp(task: Task, n_atoms: int) -> Representation:
+    code = baselines.ssc_omp(task.X, n_atoms, mask=task.mask)
+    affinity = baselines.unit_affinity(code.coefficients)
+    return Representation(affinity, code.coefficients, code.status)
+
+
+def ensc(task: Task, gamma: float, tau: float) -> Representation:
+    code = baselines.ensc(task.X, gamma, tau, mask=task.mask)
+    affinity = baselines.unit_affinity(code.coefficients)
+    return Representation(affinity, code.coefficients, code.status)
+
+
+def tsc(task: Task, n_neighbors: int) -> Representation:
+    return Representation(baselines.tsc(task.X, n_neighbors, mask=task.mask))
+
+
+def bdr(task: Task, lam: float, gamma: float) -> Representation:
+    learned = baselines.bdr(task.X, task.n_clusters, lam, gamma, mask=task.mask)
+    return Representation(learned.affinity, learned.coefficients, learned.status)
+
+
+def dssc(task: Task, lam: float, eta: float) -> Representation:
+    learned = baselines.dssc(task.X, lam, eta, mask=task.mask)
+    return Representation(learned.affinity, learned.coefficients, learned.status)
+
+
+RIVALS: dict[str, Callable[..., Representation]] = {
+    function.__name__: function  # type: ignore[misc]
+    for function in (lsr, ssc_omp, ensc, tsc, bdr, dssc)
+}
