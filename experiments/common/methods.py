@@ -67,10 +67,12 @@ def for_faces(name: str, scenario: int) -> Method:
 
 def _rival(name: str, setting: dict[str, Any]) -> Method:
     def apply(task: Task) -> Outcome:
-        return _outcome(task, published.RIVALS[name](task, **setting))
+        return _outcome(task, published.METHODS[name](task, **setting))
 
     return Method(name, apply, published.WORK[name])
 
 
 def _outcome(task: Task, found: Representation) -> Outcome:
-    return {"labels": found.cut(task), "status": jnp.asarray(found.status)}
+    options = task.padding | {"embedding": found.embedding}
+    labels = scld.ncut(task.key, found.affinity, task.n_clusters, **options)
+    return {"labels": labels, "status": jnp.asarray(found.status)}

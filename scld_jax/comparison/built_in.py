@@ -11,10 +11,8 @@ from scld_jax import baselines, penalties
 from scld_jax.comparison import later, published
 from scld_jax.comparison.competitor import Competitor, Labeller, Outcome, Setting
 from scld_jax.comparison.padding import Task
-from scld_jax.comparison.representation import Representation
+from scld_jax.comparison.representation import Embedded, Representation
 from scld_jax.estimator import SCLD
-from scld_jax.pipeline import cluster
-from scld_jax.solver.solve import solve
 from scld_jax.support.arrays import unit_rows
 
 _PENALTIES = {"scld": "logdet", "scld_nuclear": "nuclear", "scld_ridge": "ridge"}
@@ -49,7 +47,7 @@ def built_in(name: str, are_tracks: bool) -> Competitor:
     if name in _PUBLISHED:
         return _published(_PUBLISHED[name], are_tracks)
     setting, values, work = _LATER[name]
-    method = _k_subspaces if name == "k_subspaces" else partial(_spectral, later.RIVALS[name])
+    method = _k_subspaces if name == "k_subspaces" else partial(_spectral, later.METHODS[name])
     return Competitor(partial(_on_unit_rows, method), setting, _varied(setting, values), work)
 
 
@@ -57,7 +55,7 @@ def _published(name: str, are_tracks: bool) -> Competitor:
     setting = (published.FOR_MOTION if are_tracks else published.FOR_FACES)[name]
     first = next(iter(setting.values()))
     values = _LSA_NEIGHBORS if name == "LSA" else [first * factor for factor in _FACTORS]
-    method: Any = _paper if name == "SCLD" else partial(_spectral, published.RIVALS[name])
+    method = partial(_spectral, published.METHODS[name])
     return Competitor(
         method if are_tracks else partial(_in_units_of_faces, method),
         setting,
@@ -90,19 +88,10 @@ def _default(task: Task, penalty: str, **setting: Any) -> Labeller:
     return label
 
 
-def _paper(task: Task, rho: float) -> Labeller:
-    coefficients = partial(solve, task.X, rho, mask=task.mask)
-
-    def label(key: Any) -> Outcome:
-        result = cluster(key, task.X, task.n_clusters, rho, **task.padding)
-        return Outcome(result.labels, coefficients, result.status)
-
-    return label
-
-
 def _spectral(represent: Callable[..., Representation], task: Task, **setting: Any) -> Labeller:
-    found = jax.block_until_ready(represent(task, **setting))
-    return lambda key: Outcome(found.cut(task._replace(key=key)), found.coefficients, found.status)
+    found = represent(task, **setting)
+    embedded = Embedded(found, int(task.n_clusters), np.asarray(task.mask))  # type: ignore[arg-type]
+    return lambda key: Outcome(embedded.cut(key), found.coefficients, found.status)
 
 
 def _k_subspaces(task: Task, dimension: int) -> Labeller:

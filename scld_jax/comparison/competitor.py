@@ -11,7 +11,7 @@ Setting = dict[str, Any]
 
 
 class Outcome(NamedTuple):
-    """One run's result. `coefficients` may be a function that gives them, which is not timed."""
+    """One run's result."""
 
     labels: Any
     coefficients: Any = None

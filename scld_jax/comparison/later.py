@@ -38,7 +38,7 @@ def dssc(task: Task, lam: float, eta: float) -> Representation:
     return Representation(learned.affinity, learned.coefficients, learned.status)
 
 
-RIVALS: dict[str, Callable[..., Representation]] = {
+METHODS: dict[str, Callable[..., Representation]] = {
     function.__name__: function  # type: ignore[misc]
     for function in (lsr, ssc_omp, ensc, tsc, bdr, dssc)
 }

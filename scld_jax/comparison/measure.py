@@ -90,7 +90,7 @@ def _checked_labels(outcome: Outcome, mask: Bool[np.ndarray, "rows"]) -> np.ndar
 def _of_coefficients(outcome: Outcome, problem: Problem, mask: Bool[np.ndarray, "rows"]) -> Row:
     if (given := outcome.coefficients) is None:
         return {}
-    C = coefficients.magnitudes(given() if callable(given) else given, mask)
+    C = coefficients.magnitudes(given, mask)
     return {
         "subspace_error": 100 * coefficients.subspace_error(C, problem.labels),
         "connectivity": coefficients.connectivity(C, problem.labels),

@@ -1,4 +1,4 @@
-"""The paper's rivals, each with its authors' graph, and the settings of the paper's Table 1."""
+"""The paper's five methods, each with its authors' graph, and the settings of its Table 1."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ from scld_jax import baselines
 from scld_jax.comparison.padding import Task
 from scld_jax.comparison.representation import Representation
 from scld_jax.graph.affinity import angular_affinity, symmetric_affinity
+from scld_jax.solver.solve import solve
 from scld_jax.support.arrays import Scalar
 
 # The first entry of each setting is the one that a grid varies.
@@ -29,6 +30,11 @@ FOR_FACES: dict[str, dict[str, Any]] = {  # in the paper's second and third scen
 # SSC has its own affine constraint, and LSA was published on the bare coordinates.
 WITHOUT_CONSTANT = ("SSC", "LSA")
 WORK = {"LRR": 10, "SSC": 30, "LSA": 1, "LRSC": 1, "SCLD": 1}  # see `plan_shapes`
+
+
+def scld(task: Task, rho: Scalar) -> Representation:
+    solution = solve(task.X, rho, mask=task.mask)
+    return Representation(angular_affinity(solution), solution, solution.status)
 
 
 def lrr(task: Task, lam: Scalar) -> Representation:
@@ -65,9 +71,10 @@ def lrsc(
     return Representation(symmetric_affinity(solution.matrix()), solution, solution.status)
 
 
-RIVALS: dict[str, Callable[..., Representation]] = {
+METHODS: dict[str, Callable[..., Representation]] = {
     "LRR": lrr,
     "SSC": ssc,
     "LSA": lsa,
     "LRSC": lrsc,
+    "SCLD": scld,
 }
