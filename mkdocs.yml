@@ -38,6 +38,8 @@ nav:
   - command-line.md
   - functions.md
   - extending.md
+  - baselines.md
+  - comparison.md
   - scaling.md
   - method.md
   - accuracy.md

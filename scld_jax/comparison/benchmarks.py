@@ -19,9 +19,9 @@ _COMPONENTS = 500  # of the scattering, as in You, Li, Robinson and Vidal (CVPR 
 
 
 def _synthetic() -> tuple[np.ndarray, np.ndarray]:
-    """Five subspaces of 5 dimensions in 30. Each point has noise of about half its length."""
+    """Five subspaces of 5 dimensions in 30. A point's noise is about 0.8 of its length."""
     sizes = {"dimension": 5, "n_features": 30, "n_per_subspace": 60}
-    options: Any = sizes | {"corruption": 1.0, "noise": "std", "noise_level": 0.1}
+    options: Any = sizes | {"corruption": 1.0, "noise": "std", "noise_level": 0.15}
     make = jax.jit(lambda key: datasets.make_subspaces(key, **options))
     return jax.device_get(make(jax.random.key(0)))
 

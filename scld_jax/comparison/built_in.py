@@ -19,7 +19,7 @@ _PENALTIES = {"scld": "logdet", "scld_nuclear": "nuclear", "scld_ridge": "ridge"
 _GRAPHS = ("auto", "blend", "centred", "neighbors", "dense")
 
 _PUBLISHED = {"scld_paper": "SCLD", "lrr": "LRR", "ssc": "SSC", "lsa": "LSA", "lrsc": "LRSC"}
-_FACTORS = (1 / 16, 1 / 4, 1, 4, 16)  # a grid is these times the paper's value
+_FACTORS = (1 / 16, 1 / 4, 1, 4, 16)  # a grid is these times the published value
 _LSA_NEIGHBORS = (3, 5, 8, 12, 20)
 # The paper's settings for faces assume Yale B's units, in which this is a row's RMS length.
 _FACE_LENGTH = 16.44
@@ -30,10 +30,12 @@ _LATER: dict[str, tuple[Setting, Sequence[float], float]] = {
     "ssc_omp": ({"n_atoms": 5}, (2, 3, 5, 10, 20), 1),
     "ensc": ({"gamma": 50.0, "tau": 0.9}, (3.0, 10.0, 50.0, 200.0, 1000.0), 10),
     "tsc": ({"n_neighbors": 5}, (3, 5, 10, 20, 40), 1),
-    "bdr": ({"lam": 50.0, "gamma": 1.0}, (2.0, 10.0, 50.0, 250.0, 1250.0), 30),
+    "bdr": ({"gamma": 1.0, "lam": 50.0, "mass": 0.4}, (0.001, 0.01, 0.1, 1.0, 10.0), 30),
     "dssc": ({"lam": 1.0, "eta": 0.05}, (1e-3, 0.1, 1.0, 10.0, 50.0), 3),
     "k_subspaces": ({"dimension": 5}, (2, 3, 5, 9, 15), 1),
 }
+# BDR's authors also give a setting for motion, which takes the tracks as they are.
+_BDR_FOR_MOTION = {"gamma": 0.007, "lam": 0.07, "mass": 0.7}
 
 NAMES = (*_PENALTIES, *_PUBLISHED, *_LATER)
 
@@ -48,18 +50,18 @@ def built_in(name: str, are_tracks: bool) -> Competitor:
         return _published(_PUBLISHED[name], are_tracks)
     setting, values, work = _LATER[name]
     method = _k_subspaces if name == "k_subspaces" else partial(_spectral, later.METHODS[name])
+    if name == "bdr" and are_tracks:
+        return Competitor(method, _BDR_FOR_MOTION, _around(_BDR_FOR_MOTION), work)
     return Competitor(partial(_on_unit_rows, method), setting, _varied(setting, values), work)
 
 
 def _published(name: str, are_tracks: bool) -> Competitor:
     setting = (published.FOR_MOTION if are_tracks else published.FOR_FACES)[name]
-    first = next(iter(setting.values()))
-    values = _LSA_NEIGHBORS if name == "LSA" else [first * factor for factor in _FACTORS]
     method = partial(_spectral, published.METHODS[name])
     return Competitor(
         method if are_tracks else partial(_in_units_of_faces, method),
         setting,
-        _varied(setting, values),
+        _varied(setting, _LSA_NEIGHBORS) if name == "LSA" else _around(setting),
         published.WORK[name],
         drops_constant=are_tracks and name in published.WITHOUT_CONSTANT,
     )
@@ -67,6 +69,10 @@ def _published(name: str, are_tracks: bool) -> Competitor:
 
 def _varied(setting: Setting, values: Sequence[Any]) -> list[Setting]:
     return [setting | {next(iter(setting)): value} for value in values]
+
+
+def _around(setting: Setting) -> list[Setting]:
+    return _varied(setting, [next(iter(setting.values())) * factor for factor in _FACTORS])
 
 
 def _on_unit_rows(method: Callable[..., Labeller], task: Task, **setting: Any) -> Labeller:

@@ -31,7 +31,8 @@ class Competitor(NamedTuple):
         grid: The settings that tuning tries; empty if the method has none.
         work: The cost that `plan_shapes` needs, or None if the method cannot take padding.
         drops_constant: It takes tracks without their last column of ones.
-        code: For a user's method, a digest of its code.
+        code: What tells it from other methods in the journal: its name, or its code's digest.
+        is_own: It is a user's.
     """
 
     prepare: Callable[..., Labeller]
@@ -40,3 +41,4 @@ class Competitor(NamedTuple):
     work: float | None = None
     drops_constant: bool = False
     code: str = ""
+    is_own: bool = False

@@ -1,4 +1,4 @@
-"""The field's later methods, each with its authors' graph. All take points of unit length."""
+"""The field's later methods, each with its authors' graph."""
 
 from collections.abc import Callable
 
@@ -28,9 +28,11 @@ def tsc(task: Task, n_neighbors: int) -> Representation:
     return Representation(baselines.tsc(task.X, n_neighbors, mask=task.mask))
 
 
-def bdr(task: Task, lam: float, gamma: float) -> Representation:
+def bdr(task: Task, gamma: float, lam: float, mass: float) -> Representation:
+    """BDR-Z. Its authors make the graph as SSC's do, from each point's largest coefficients."""
     learned = baselines.bdr(task.X, task.n_clusters, lam, gamma, mask=task.mask)
-    return Representation(learned.affinity, learned.coefficients, learned.status)
+    affinity = baselines.ssc_affinity(learned.coefficients, mass=mass)
+    return Representation(affinity, learned.coefficients, learned.status)
 
 
 def dssc(task: Task, lam: float, eta: float) -> Representation:

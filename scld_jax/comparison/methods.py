@@ -1,7 +1,6 @@
 """From the methods that a user names to their competitors."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +30,7 @@ def _name_of(method: Any) -> str:
 
 def _method(name: str, given: Any) -> Method:
     if isinstance(given, str) and ":" not in given and _name_of(given) in NAMES:
-        return partial(built_in, _name_of(given))
+        return lambda tracks: built_in(_name_of(given), tracks)._replace(code=_name_of(given))
     if isinstance(given, str) and ":" in given:
         path, _, function = given.rpartition(":")
         competitor = own.from_file(Path(path).expanduser(), function)

@@ -27,6 +27,7 @@ def from_function(name: str, function: Callable[..., Any]) -> Competitor:
             f"{name} cannot be sent to the process that runs it ({error}). Put it in a file, and "
             'name it as "FILE.py:FUNCTION".'
         ) from error
+    code += name.encode()
     with contextlib.suppress(TypeError, OSError):  # an imported function is pickled by name alone
         code += Path(inspect.getfile(inspect.unwrap(function))).read_bytes()
     return _competitor(name, function, function, code)
@@ -97,7 +98,7 @@ def _competitor(name: str, function: Callable[..., Any], sent: Any, code: bytes)
             ) from None
     prepare = functools.partial(_prepare, sent, takes_mask)
     work = 1 if takes_mask else None
-    return Competitor(prepare, {}, grid, work, code=hashlib.sha256(code).hexdigest())
+    return Competitor(prepare, {}, grid, work, code=hashlib.sha256(code).hexdigest(), is_own=True)
 
 
 def _grid(name: str, function: Any) -> list[Setting]:

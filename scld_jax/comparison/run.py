@@ -100,23 +100,23 @@ def _run(
 ) -> dict[tuple[str, str], list[list[Row]]]:
     """Return, for each set and method, the rows of each setting."""
     # A user's methods go first, so that a mistake shows at once.
-    order = sorted(cells, key=lambda cell: not cells[cell].code)
+    order = sorted(cells, key=lambda cell: not cells[cell].is_own)
     tried: dict[tuple[str, str], list[list[Row]]] = {cell: [] for cell in cells}
     runs = sum(len(_settings(cells[cell], tune)) * len(problems[cell[0]]) for cell in cells)
     after_own = False
     with tqdm(total=runs * len(trials.seeds), disable=not verbose, unit="run") as progress:
         for name, method in order:
             competitor = cells[name, method]
-            if after_own and not competitor.code:  # they may have changed the process's settings
-                trials.worker.close()
-            after_own = bool(competitor.code)
+            if after_own and not competitor.is_own:
+                trials.worker.close()  # they may have changed its settings
+            after_own = competitor.is_own
             progress.set_description(f"{method} on {name}")
             trials.start_afresh()
             for setting in _settings(competitor, tune):
                 cell = {"set": name, "method": method, "tuned": tune and bool(competitor.grid)}
                 cell |= {"setting": ", ".join(f"{k}={_shown(v)}" for k, v in setting.items())}
                 rows = []
-                for row in trials.run(method, competitor, setting, problems[name]):
+                for row in trials.run(competitor, setting, problems[name]):
                     rows.append(dict.fromkeys(COLUMNS) | cell | row)
                     progress.update()
                 if verbose and rows[-1]["status"] != "ok":

@@ -21,7 +21,7 @@ class Trials(NamedTuple):
     timeout: float | None
 
     def run(
-        self, name: str, competitor: Competitor, setting: Setting, problems: Sequence[Problem]
+        self, competitor: Competitor, setting: Setting, problems: Sequence[Problem]
     ) -> Iterator[Row]:
         """Yield a row for each problem and seed. After a failure, the rest are marked and not run.
 
@@ -32,7 +32,7 @@ class Trials(NamedTuple):
         failure: Row = {}
         for problem, padding in zip(problems, _paddings(competitor, problems), strict=True):
             data = digest(problem.points, problem.labels), problem.are_tracks, padding
-            identity = name, competitor.code, setting, data
+            identity = competitor.code, setting, data
             keys = {seed: self.journal.key(identity, seed) for seed in self.seeds}
             if not failure:
                 failure = self._fill(keys, partial(measure, competitor, setting, problem, padding))

@@ -120,7 +120,9 @@ def described(error: BaseException) -> str:
     """Return an error on one line, with the last place outside any library that it came through."""
     libraries = (sys.base_prefix + os.sep + "lib", str(Path(__file__).parents[1]), "<frozen")
     places = [
-        f" ({Path(frame.filename).name}, line {frame.lineno})"
+        # A function that was pickled by value may have lost its file's name.
+        f" ({Path(frame.filename).name if frame.filename[:1] != '<' else frame.name}, "
+        f"line {frame.lineno})"
         for frame in traceback.extract_tb(error.__traceback__)
         if not frame.filename.startswith(libraries) and "site-packages" not in frame.filename
     ]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
@@ -56,3 +57,56 @@ def test_the_three_yale_layouts_agree(data):
         assert sorted(one.tolist()) == sorted(other.tolist())
     damage = {row.tobytes(): bad for row, bad in zip(full.points, full.damaged, strict=True)}
     assert [damage[row.tobytes()] for row in folders.points] == folders.damaged.tolist()
+
+
+PIXELS = np.random.default_rng(0).integers(0, 256, (6, 16), np.uint8)
+CLASSES = np.array([[3], [3], [7], [7], [1], [1]])
+
+
+@pytest.mark.parametrize(
+    ("load", "name"),
+    [
+        (datasets.load_orl, "ORL_32x32.mat"),
+        (datasets.load_coil20, "coil20.MAT"),
+        (datasets.load_usps, "USPS.mat"),
+    ],
+)
+def test_fea_and_gnd_are_read_in_each_form_that_is_passed_around(tmp_path, load, name):
+    for fea in (PIXELS, PIXELS / 255, PIXELS.T * 1.0, scipy.sparse.csc_array(PIXELS / 255)):
+        scipy.io.savemat(tmp_path / name, {"fea": fea, "gnd": CLASSES}, appendmat=False)
+        for path in (tmp_path, tmp_path / name):
+            points, labels = load(path)
+            assert_allclose(points, PIXELS / 255)
+            assert labels.tolist() == [1, 1, 2, 2, 0, 0]
+
+
+def test_usps_joins_its_two_halves(tmp_path):
+    halves = {"Train_DAT": PIXELS[:4].T, "Test_DAT": PIXELS[4:].T}
+    labels = {"trainlabels": CLASSES[:4].T, "testlabels": CLASSES[4:].T}
+    scipy.io.savemat(tmp_path / "USPS.mat", halves | labels)
+    assert_allclose(datasets.load_usps(tmp_path).points, PIXELS / 255)
+    assert datasets.load_usps(tmp_path).labels.tolist() == [1, 1, 2, 2, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"X": PIXELS, "Y": CLASSES}, "needs fea .* but has X, Y"),
+        ({"fea": PIXELS, "gnd": CLASSES[:5]}, "and 5 labels"),
+        ({"fea": PIXELS[:, :15], "gnd": CLASSES}, "not square"),
+        ({"fea": PIXELS * np.nan, "gnd": CLASSES}, "not finite"),
+    ],
+)
+def test_a_file_that_is_not_orl_is_refused(tmp_path, variables, message):
+    with pytest.raises(FileNotFoundError, match="No ORL_32x32.mat"):
+        datasets.load_orl(tmp_path)
+    scipy.io.savemat(tmp_path / "ORL.mat", variables)
+    with pytest.raises(ValueError, match=message):
+        datasets.load_orl(tmp_path)
+
+
+def test_orl_and_usps_have_their_published_sizes(data):
+    faces, digits = datasets.load_orl(data("ORL_32x32.mat")), datasets.load_usps(data("USPS.mat"))
+    assert faces.points.shape == (400, 1024) and np.bincount(faces.labels).tolist() == [10] * 40
+    assert digits.points.shape == (9298, 256) and digits.labels.max() == 9
+    assert 0.9 < faces.points.max() <= digits.points.max() == 1
