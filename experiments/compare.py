@@ -9,19 +9,21 @@ from experiments.common import command
 from scld_jax.comparison import benchmarks, built_in
 from scld_jax.comparison.summary import CLOCKS
 
+QUICK_POINTS = 600  # without --sets; SSC and BDR take time that grows as the cube of this
+
 
 def run(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
         comparison = scld.compare(
             arguments.methods,
-            arguments.sets,
+            arguments.sets or list(benchmarks.INCLUDED),
             seeds=range(arguments.seed, arguments.seed + arguments.seeds),
             tune=arguments.tune,
             timeout=arguments.timeout,
             data=arguments.data,
             labels=arguments.labels,
-            max_points=arguments.max_points,
+            max_points=arguments.max_points or (None if arguments.sets else QUICK_POINTS),
             out=arguments.out,
             clock=arguments.clock,
             verbose=True,
@@ -39,10 +41,9 @@ def main(argv: list[str] | None = None) -> None:
     add(
         "--sets",
         nargs="+",
-        default=list(benchmarks.INCLUDED),
         metavar="SET",
         help=f"any of {', '.join(benchmarks.NAMES)}, or your own labelled files; default: the "
-        "first two, which need no data",
+        f"first two, which need no data, cut to {QUICK_POINTS} points",
     )
     add(
         "--methods",

@@ -73,6 +73,6 @@ def _rival(name: str, setting: dict[str, Any]) -> Method:
 
 
 def _outcome(task: Task, found: Representation) -> Outcome:
-    options = task.padding | {"embedding": found.embedding}
+    options: dict[str, Any] = task.padding | {"embedding": found.embedding}
     labels = scld.ncut(task.key, found.affinity, task.n_clusters, **options)
     return {"labels": labels, "status": jnp.asarray(found.status)}

@@ -1,6 +1,5 @@
 """Running one method on one problem, and scoring it. This happens in the worker's process."""
 
-import functools
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -31,7 +30,7 @@ def measure(
 
     `padding` is the padded shape, and the most clusters that a problem of that shape has.
     """
-    _start_jax()
+    jax.devices()  # starts JAX outside the timed part
     (X, mask), measured, measures = pad(problem.points, padding[0]), None, {}
     with jax.enable_x64(True), warnings.catch_warnings(record=True, action="always") as caught:
         with stopwatch() as shared:
@@ -61,13 +60,6 @@ def forget_programs() -> Iterator[None]:
     """Drop JAX's compiled programs, so that a compile time does not depend on what ran before."""
     jax.clear_caches()
     yield
-
-
-@functools.cache
-def _start_jax() -> None:
-    """Otherwise a program could still be running while the next one's compiling is timed."""
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
-    jax.devices()
 
 
 def _checked_labels(outcome: Outcome, mask: Bool[np.ndarray, "rows"]) -> np.ndarray:

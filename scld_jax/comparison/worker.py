@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import cloudpickle
+import jax
 import psutil
 
 # It imports the methods before it is ready, so that no method's time limit pays for that.
@@ -69,10 +70,12 @@ class Worker:
 
     def _start(self) -> None:
         self.close()
-        # An editable install may be found by a hook, and another copy by the path.
+        # The path may name the working folder, which may have changed since the package was found.
         paths = [*map(str, sys.path), str(Path(__file__).parents[2])]
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, *paths], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            [sys.executable, "-c", _START, *paths],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
         )
         replies: queue.SimpleQueue = queue.SimpleQueue()
         _listen(self._process.stdout, replies, at_end=lambda: replies.put(None))
@@ -104,6 +107,8 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
+    # Otherwise a program could still be running while the next one's compiling is timed.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
     requests: queue.SimpleQueue = queue.SimpleQueue()
     _listen(incoming, requests, at_end=lambda: os._exit(0))
     _send(outgoing, ("ready", None))
