@@ -11,7 +11,7 @@ from scld_jax import baselines, penalties
 from scld_jax.comparison import later, published
 from scld_jax.comparison.competitor import Competitor, Labeller, Outcome, Setting
 from scld_jax.comparison.padding import Task
-from scld_jax.comparison.representation import Embedded, Representation
+from scld_jax.comparison.representation import Representation, cutter
 from scld_jax.estimator import SCLD
 from scld_jax.support.arrays import unit_rows
 
@@ -96,8 +96,8 @@ def _default(task: Task, penalty: str, **setting: Any) -> Labeller:
 
 def _spectral(represent: Callable[..., Representation], task: Task, **setting: Any) -> Labeller:
     found = represent(task, **setting)
-    embedded = Embedded(found, int(task.n_clusters), np.asarray(task.mask))  # type: ignore[arg-type]
-    return lambda key: Outcome(embedded.cut(key), found.coefficients, found.status)
+    cut = cutter(found, int(task.n_clusters), np.asarray(task.mask))  # type: ignore[arg-type]
+    return lambda key: Outcome(cut(key), found.coefficients, found.status)
 
 
 def _k_subspaces(task: Task, dimension: int) -> Labeller:

@@ -9,7 +9,7 @@ from scld_jax.comparison.built_in import NAMES, built_in
 from scld_jax.comparison.competitor import GRID_SIZE
 from scld_jax.comparison.methods import chosen_methods
 from scld_jax.comparison.padding import Task, pad
-from scld_jax.comparison.representation import Embedded, Representation
+from scld_jax.comparison.representation import Representation, cutter
 
 
 @pytest.mark.parametrize("are_tracks", [False, True])
@@ -30,9 +30,9 @@ def test_names_are_forgiving_and_a_wrong_one_lists_the_others():
 @pytest.mark.slow
 def test_the_cut_in_numpy_is_ncut(key):
     X, mask = pad(union(noise=0.3)[0], (100, 40))
-    dense, sparse = np.abs(X @ X.T) ** 4, scld.baselines.tsc(X, 5, mask=mask)
-    for graph, embedding in ((dense, "random_walk"), (sparse, "unit")):
-        found = Embedded(Representation(graph, embedding=embedding), 3, mask).cut(key)
+    graph = np.abs(X @ X.T) ** 4
+    for embedding in ("random_walk", "unit"):
+        found = cutter(Representation(graph, embedding=embedding), 3, mask)(key)
         assert_array_equal(found, scld.ncut(key, graph, 3, embedding=embedding, mask=mask))
 
 
