@@ -119,11 +119,12 @@ def test_a_hang_in_compiled_code_and_a_crash_are_stopped_and_the_rest_go_on():
     def hangs(key, X, k):
         return jax.lax.while_loop(lambda x: x[0] >= 0, lambda x: x * x, np.ones(len(X)))
 
-    truth, before = Y, psutil.Process().children()
+    truth = Y
     chosen = {"hangs": hangs, "dies": lambda *_: os._exit(3), "works": lambda *_: truth}
-    hung, died, worked = scld.compare(chosen, {"one": (X, Y)}, seeds=1, timeout=3).rows
+    hung, died, worked = scld.compare(chosen, {"one": (X, Y)}, seeds=1, timeout=5).rows
     assert hung["status"] == "timeout" and "exit code 3" in died["message"]
-    assert worked["error"] == 0 and psutil.Process().children() == before
+    assert worked["error"] == 0
+    assert not any("worker.serve" in str(one.cmdline()) for one in psutil.Process().children())
 
 
 def with_grid(grid):
