@@ -76,9 +76,11 @@ class GraphKind(NamedTuple):
     def is_sparse(self) -> bool:
         return self.cut is cut_neighbors
 
-    def rows(self, n: int, method: Method, use_all_rows: bool) -> Int[np.ndarray, "m"]:
+    def rows(
+        self, n: int, k: int | None, method: Method, use_all_rows: bool
+    ) -> Int[np.ndarray, "m"]:
         """The rows that the graph holds. A dense one costs n², and so may hold only a sample."""
-        return np.arange(n) if use_all_rows or self.is_sparse else sampled_rows(n, method)
+        return np.arange(n) if use_all_rows or self.is_sparse else sampled_rows(n, method, k)
 
 
 def directions(solution: Solution) -> Float[Data, "n r"]:
@@ -189,6 +191,11 @@ def _paper(recipe: Recipe) -> Graph:
     return pipeline.paper_graph(recipe.spectra.views[0], recipe.rho, recipe.spectra.penalty)[0]
 
 
+def _given(recipe: Recipe) -> Graph:
+    assert recipe.spectra.prior.given_graph is not None
+    return recipe.spectra.prior.given_graph
+
+
 def _users(function: Callable[[Solution], Any], recipe: Recipe) -> Graph:
     def of_view(solution: Solution) -> Data:
         graph = function(jax.tree.map(jax.numpy.asarray, solution))
@@ -211,6 +218,7 @@ KINDS = {
     "paper": GraphKind(
         _paper, cut_as_paper, is_refined=False, keeps_rows=True, calls_jax=True, as_given=True
     ),
+    "precomputed": GraphKind(_given, cut_neighbors, is_refined=False, keeps_rows=True),
     # These two differ in their views, which views/tracks.py makes.
     "windows": GraphKind(_summed_sharp, cut_neighbors, "window_dimensions", is_refined=False),
     "epipolar": GraphKind(_summed_sharp, cut_neighbors, "epipolar_dimensions", is_refined=False),

@@ -1,5 +1,6 @@
 """A whole fit, from the checked X to every point's label. Start reading at `fit`."""
 
+import functools
 import zlib
 from typing import Any, NamedTuple
 
@@ -12,12 +13,14 @@ from scld_jax.estimator.cleaning import final_cleaned, share_of_evidence
 from scld_jax.estimator.factors import Factors, factor_views, weigh_views, with_positions
 from scld_jax.estimator.members import MemberLabels, search_members, search_more_points
 from scld_jax.estimator.model import Model
+from scld_jax.estimator.outliers import screen_sample
 from scld_jax.estimator.plan import Plan
 from scld_jax.estimator.sample import Sample, draw_sample
+from scld_jax.estimator.screen import Screen
 from scld_jax.estimator.training import Trained, train_classifier
 from scld_jax.support import sharding
 from scld_jax.support.jobs import Jobs
-from scld_jax.support.labels import in_rows
+from scld_jax.support.labels import in_rows, renumber_by_points
 from scld_jax.views.base import Labelled
 
 
@@ -27,6 +30,7 @@ class RowResults(NamedTuple):
     labels: Int[np.ndarray, "n"]
     residuals: Float[np.ndarray, "n"]
     confidence: Float[np.ndarray, "n"]
+    outlier_scores: Float[np.ndarray, "n"] | None
     cleaned: Float[np.ndarray, "n d"] | None
     contradicted: Int[np.ndarray, "some"]  # rows whose known label the others speak against
     too_empty: Int[np.ndarray, "some"]  # rows with too few values to test their subspace
@@ -37,6 +41,7 @@ class Fit(NamedTuple):
     model: Model
     chosen_count: Count
     view_weights: dict[str | int, float]
+    span: int  # the dimension that the points span together
     landmarks: Int[np.ndarray, "m"]
     first_search: MemberLabels  # of the landmarks; its graph is small enough to store and draw
     last_search: MemberLabels
@@ -45,58 +50,80 @@ class Fit(NamedTuple):
 
 def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     sample = draw_sample(X, positions, plan, jobs)  # every row, unless there are very many
+    screen, sample, plan = screen_sample(sample, plan, jobs)  # only with `outliers`
     factors = factor_views(sample, plan, jobs)
     names = [name for name, _ in factors.views]
-    count = choose_count(factors, plan, jobs)
-    k = count.value
-    factors = with_positions(weigh_views(factors, k, plan, jobs), sample, k, plan, jobs)
-    first = search_members(factors, k, plan, jobs)
-    factors, last = search_more_points(sample, factors, first, k, plan, jobs)
-    trained = train_classifier(sample, factors, last, k, plan, jobs)
-    model = fit_model(sample, factors, trained, plan, jobs)
+    count, factors, first = choose_partition(sample, factors, plan, jobs)
+    factors, last = search_more_points(sample, factors, first, count.value, plan, jobs)
+    trained = train_classifier(sample, factors, last, count.value, plan, jobs)
+    model = fit_model(sample, factors, trained, screen, plan, jobs)
     rows = label_rows(sample, factors, trained, model, plan, jobs)
     warned = collect_warnings(sample, count, trained.members, rows, plan)
     weights = view_weights(names, factors)
-    return Fit(rows, model, count, weights, sample.landmarks, first, last, warned)
+    return Fit(rows, model, count, weights, factors.span, sample.landmarks, first, last, warned)
 
 
-def choose_count(factors: Factors, plan: Plan, jobs: Jobs) -> Count:
-    """The given number of clusters, or the best that is at least the number of known classes."""
-    if plan.n_clusters:
-        return Count(plan.n_clusters)
-    return count_clusters(
-        factors.spectra,
-        n=len(factors.members.rows),
-        least=max(len(plan.known.names), 1),
-        most=plan.max_clusters,
-        weighted_for=lambda k: weigh_views(factors, k, plan, jobs).spectra,
-    )
+def choose_partition(
+    sample: Sample, factors: Factors, plan: Plan, jobs: Jobs
+) -> tuple[Count, Factors, MemberLabels]:
+    """The number of clusters, the factors with the views' weights for it, and the labels."""
+
+    @functools.cache
+    def search_for(k: int) -> tuple[Factors, MemberLabels]:
+        weighted = with_positions(weigh_views(factors, k, plan, jobs), sample, k, plan, jobs)
+        return weighted, search_members(weighted, k, plan, jobs)
+
+    least = plan.n_clusters or max(len(plan.known.names), 1)
+    counts = range(least, (plan.n_clusters or plan.max_clusters) + 1)
+    own = plan.kind.partition(sample.batch, counts, lambda k: search_for(k)[1].labels)
+    if own is not None:
+        count = Count(max(int(own.max()) + 1, least))
+    elif plan.n_clusters:
+        count = Count(plan.n_clusters)
+    else:
+        spectra_for = lambda k: weigh_views(factors, k, plan, jobs).spectra  # noqa: E731
+        count = count_clusters(
+            factors.spectra, len(sample.landmarks), least, counts[-1], spectra_for
+        )
+
+    weighted, found = search_for(count.value)
+    if own is not None and not len(plan.known.names):  # known labels build on the search's cuts
+        labels = renumber_by_points(own, sample.landmarks, 0, count.value)
+        found = found._replace(labels=labels, is_final=bool(np.any(labels != found.labels)))
+    return count, weighted, found
 
 
-def fit_model(sample: Sample, factors: Factors, trained: Trained, plan: Plan, jobs: Jobs) -> Model:
+def fit_model(
+    sample: Sample,
+    factors: Factors,
+    trained: Trained,
+    screen: Screen | None,
+    plan: Plan,
+    jobs: Jobs,
+) -> Model:
     """Fit each cluster's subspace, and put together all that new rows will need."""
     batch, cleaner, coordinates = trained.batch, sample.cleaner, sample.rows.coordinates
-    labelled = Labelled(
-        coordinates=coordinates,
-        given=coordinates(batch.given) if plan.cleans else batch.points,
-        cleaned=np.asarray(batch.points) if plan.cleans else None,
+    labelled = Labelled.of(
+        batch,
+        plan.cleans,
+        coordinates,
         threshold=cleaner.threshold if cleaner else 0.0,
         labels=trained.batch_labels,
         rank=factors.span,
         view_names=[name for name, _ in factors.views],
     )
-    return Model(cleaner, coordinates, trained.classifier, plan.kind.subspaces(labelled, jobs))
+    subspaces = plan.kind.subspaces(labelled, jobs)
+    return Model(cleaner, coordinates, trained.classifier, subspaces, screen)
 
 
 def label_rows(
     sample: Sample, factors: Factors, trained: Trained, model: Model, plan: Plan, jobs: Jobs
 ) -> RowResults:
     """Every row's label, residual and confidence, from one pass over X."""
-    (X, cleaned, _), known = sample.rows, plan.known.clusters
+    (X, cleaned, _, diagonal), known = sample.rows, plan.known.clusters
     digest = zlib.crc32(np.append(trained.batch_labels, X.shape).tobytes())
     if plan.shard and not sharding.same_everywhere(digest):
         raise ValueError("The processes disagree; give each the same data and the same settings.")
-    diagonal = X.diagonal() if plan.kernel == "precomputed" else None
     found = model.assign(X, cleaned, jobs, shard=plan.shard, final=trained.final, diagonal=diagonal)
     labels, margins, residuals = map(np.array, found)
     if len(rows := np.flatnonzero((known >= 0) & (labels != known))):
@@ -105,15 +132,17 @@ def label_rows(
         again = model.assign(X[rows], some, jobs, final=(known[rows], margins[rows]), diagonal=own)
         labels[rows], residuals[rows] = again.labels, again.residuals
 
-    confidence = _confidence(labels, margins, factors.members.points, trained.members, known)
+    kept = np.where(sample.is_kept, labels, -1)
+    confidence = _confidence(kept, margins, factors.members.points, trained.members, known)
     evidence = np.where(known >= 0, 1, share_of_evidence(X, model.subspaces, labels, plan, jobs))
     return RowResults(
-        labels=labels,
+        labels=kept,
         residuals=residuals,
         confidence=confidence * evidence,
+        outlier_scores=sample.outlier_scores,
         cleaned=final_cleaned(X, cleaned, model.subspaces, labels, residuals, plan, jobs),
         contradicted=np.flatnonzero((known >= 0) & (confidence == 0)),
-        too_empty=np.flatnonzero((labels >= 0) & (evidence == 0)),
+        too_empty=np.flatnonzero(sample.is_kept & (evidence == 0)),
     )
 
 

@@ -35,6 +35,8 @@ class Plan(NamedTuple):
     corruption: Corruption
     kernel: kernels.Kernel
     affine: bool
+    rejects: bool  # outliers get −1
+    outlier_share: float | None
 
     penalty: Penalty
     rho: float | None
@@ -93,10 +95,12 @@ def make_plan(options: Any, X: Any, kind: DataKind, has_positions: bool, known: 
         max_clusters=most,
         known=known,
         seed=_seed(options),
-        completes=options.missing == "complete" or kind.has_gaps,
+        completes=kind.completes,
         corruption=options.corruption,
         kernel=options.kernel,
-        affine=bool(options.affine) or kind.is_affine,
+        affine=kind.affine,
+        rejects=options.outliers is not None,
+        outlier_share=checks.outlier_share(options.outliers),
         penalty=bind(options.penalty),
         rho=rho,
         graph=graph,
@@ -124,15 +128,20 @@ def _check_options(options: Any, X: Any) -> None:
             "missing='complete' and corruption work only with the LogDet penalty and the linear "
             "kernel. Clean with those first, then fit the model's cleaned_ with yours."
         )
-    if options.kernel == "precomputed" and X.shape[0] != X.shape[1]:
-        raise ValueError(f"With kernel='precomputed', X must be square; got {X.shape}.")
+    if options.outliers is not None and options.corruption == "points":
+        raise ValueError(
+            "corruption='points' would move the outliers into the subspaces. Use it or outliers."
+        )
+    for name in ("kernel", "graph"):
+        if getattr(options, name) == "precomputed" and X.shape[0] != X.shape[1]:
+            raise ValueError(f"With {name}='precomputed', X must be square; got {X.shape}.")
 
 
 def _cluster_counts(options: Any, n: int, known: Known) -> tuple[int | None, int]:
     """The number of clusters if it is given, and the bound on it otherwise."""
     checks.counts(max_clusters=options.max_clusters)
     k = _auto_or_number("n_clusters", options.n_clusters, int)
-    checks.cluster_slots(min(k or 1, 2**62), None, n)
+    checks.cluster_slots(k or 1, None, n)
     if k and len(known.names) > k:
         raise ValueError(
             f"The known labels name {len(known.names)} classes, more than n_clusters={k}. Raise "
@@ -153,7 +162,7 @@ def _n_landmarks(options: Any, n: int, k: int, graph: GraphKind, method: Method)
     limit = m * method.sample_slack if options.path == "auto" else m
     if options.path == "auto" and not asked and not graph.keeps_rows:
         limit = max(limit, method.exact_points)
-    return n if options.path == "exact" or n <= limit else m
+    return n if options.path == "exact" or options.graph == "precomputed" or n <= limit else m
 
 
 def _seed(options: Any) -> int:
@@ -185,6 +194,7 @@ def _require_memory(X: Any, plan: Plan) -> None:
     entries = X.nnz / n if scipy.sparse.issparse(X) and not plan.cleans else d
     sample = m * (40 * (max(entries, 1) + plan.kind.added_entries(d)) + 8000)
     graph = 45 * (m if plan.use_all_rows else len(sampled_rows(m, plan.method))) ** 2
+    graph *= plan.graph != "precomputed"
     results = n * (40 + 16 * d * plan.cleans)
     if graph > max(sample, results):
         remedy = "Use path='landmarks'." if m == n else "Lower n_landmarks."

@@ -37,13 +37,12 @@ def train_classifier(
     """
     points, n = factors.members.points, sample.rows.X.shape[0]
     is_enlarged = len(points) > len(sample.landmarks)
-    has_many = n > plan.method.sample_slack * plan.method.sample
-    may_overrule = has_many and not found.winner.reach and (sample.is_everything or is_enlarged)
+    may_overrule = not found.winner.reach and (sample.is_everything or is_enlarged)
     classifier, found, is_overruled = _fit_members(factors, found, k, may_overrule, plan, jobs)
     if not (sample.is_everything or is_enlarged):
         return _train_beyond_landmarks(classifier, sample, found, jobs)
 
-    keeps_search_labels = (sample.is_everything or len(points) == n) and not is_overruled
+    keeps_search_labels = len(points) == sample.is_kept.sum() and not is_overruled
     final = (in_rows(found.labels, points, n), np.zeros(n)) if keeps_search_labels else None
     if not is_enlarged:
         return Trained(classifier, found, sample.batch, found.labels, final)
@@ -60,7 +59,7 @@ def _fit_members(
 
     That is decided before the known labels are applied, since they would bias the test.
     """
-    classifier, rows = _unfitted(factors, k, jobs)
+    classifier, rows = unfitted_classifier(factors, k, jobs)
     classifier = classifier.fitted(rows, found.labels, jobs)
     overrules = may_overrule and _are_densities_surer(classifier, rows, factors, found, k, jobs)
     if overrules:
@@ -74,7 +73,7 @@ def _fit_members(
     return classifier, found, overrules
 
 
-def _unfitted(factors: Factors, k: int, jobs: Jobs) -> tuple[Classifier, ModelRows]:
+def unfitted_classifier(factors: Factors, k: int, jobs: Jobs) -> tuple[Classifier, ModelRows]:
     """A classifier in the space where the search scored the cuts, and the members' rows there."""
     spectra, all_scales = factors.spectra, factors.spectra.model_scales(k)
 
@@ -105,11 +104,10 @@ def _are_densities_surer(
     """
     spectra, own_rows, graphs = factors.spectra, factors.members.rows, list[Any](found.voters)
     n = len(spectra.real)
-    if found.winner.graph == "dense" or (found.rows_in_graph < 0).any():
-        # A dense graph is too diffuse to judge by, and a sampled one lacks points.
+    if (found.rows_in_graph < 0).any():  # a sampled graph lacks points, so it cannot judge
         rho = spectra.rho_at((spectra.method.model_dimensions,), k)[0]
         graphs = [build_graph("centred", Recipe(spectra, rho, k, np.arange(n)))]
-    if not graphs:
+    if not graphs:  # only the blend is at stake; the densities have refined any other winner
         return False
     old, new = found.labels, classifier.labels(rows, jobs)
     clusters, moved = memberships(in_rows(old, own_rows, n), int(old.max()) + 1), new != old
@@ -167,5 +165,5 @@ def _train_beyond_landmarks(
 
     densities = np.nan_to_num(map_blocks(densities_of, rows.X, jobs))
     best, margins = best_cluster(smooth_over_tree(densities, sample.tree, found.winner.reach, jobs))
-    final = np.where(rows.has_value, best, -1), np.asarray(margins)
+    final = np.where(sample.is_kept, best, -1), np.asarray(margins)
     return Trained(classifier, found, sample.batch, found.labels, final)
