@@ -34,6 +34,7 @@ nav:
   - index.md
   - guide.md
   - views.md
+  - report.md
   - examples.md
   - command-line.md
   - functions.md
