@@ -34,11 +34,14 @@ nav:
   - index.md
   - guide.md
   - views.md
+  - report.md
   - examples.md
   - workflow.md
   - command-line.md
   - functions.md
   - extending.md
+  - baselines.md
+  - comparison.md
   - scaling.md
   - method.md
   - accuracy.md

@@ -15,7 +15,7 @@ from scld_jax.graph.kmeans import kmeans
 from scld_jax.graph.ncut import ncut
 from scld_jax.images.scattering import scattering
 from scld_jax.method import Method
-from scld_jax.metrics import clustering_error
+from scld_jax.metrics import Scores, clustering_error, scores
 from scld_jax.pipeline import Clustering, cluster, sweep
 from scld_jax.reporting import report
 from scld_jax.solver.alm import w_step, y_step, z_step
@@ -32,6 +32,8 @@ __version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from scld_jax import plot
+    from scld_jax.comparison.results import Comparison
+    from scld_jax.comparison.run import compare
     from scld_jax.estimator import SCLD, ClusterWarning
     from scld_jax.estimator.archive import load
     from scld_jax.views.tables import Views
@@ -40,9 +42,11 @@ __all__ = [
     "SCLD",
     "ClusterWarning",
     "Clustering",
+    "Comparison",
     "Method",
     "Points",
     "RobustSolution",
+    "Scores",
     "Selection",
     "Solution",
     "Status",
@@ -51,6 +55,7 @@ __all__ = [
     "baselines",
     "cluster",
     "clustering_error",
+    "compare",
     "datasets",
     "iterate",
     "kmeans",
@@ -64,6 +69,7 @@ __all__ = [
     "read",
     "report",
     "scattering",
+    "scores",
     "select",
     "sharded_map",
     "solve",
@@ -87,4 +93,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("scld_jax.estimator.archive").load
     if name == "Views":
         return importlib.import_module("scld_jax.views.tables").Views
+    if name == "compare":
+        return importlib.import_module("scld_jax.comparison.run").compare
+    if name == "Comparison":
+        return importlib.import_module("scld_jax.comparison.results").Comparison
     raise AttributeError(f"module 'scld_jax' has no attribute {name!r}")
