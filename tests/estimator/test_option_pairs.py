@@ -79,10 +79,12 @@ REFUSED = {
     "View 0 has nan": [("missing", "views")],
 }
 REASONS = {pair: reason for reason, pairs in REFUSED.items() for pair in pairs}
+# `make test` takes every fourth pair, which has each option several times.
+CASES = [pytest.param(pair, marks=[pytest.mark.slow] * (i % 4 > 0)) for i, pair in enumerate(PAIRS)]
 
 
 @pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
-@pytest.mark.parametrize("pair", PAIRS, ids="+".join)
+@pytest.mark.parametrize("pair", CASES, ids="+".join)
 def test_two_options_together(pair):
     settings = {"n_clusters": 3, "random_state": 0} | OPTIONS[pair[0]] | OPTIONS[pair[1]]
     convert = settings.pop("convert", np.asarray)
