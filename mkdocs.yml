@@ -33,10 +33,12 @@ markdown_extensions:
 nav:
   - index.md
   - guide.md
-  - views.md
-  - report.md
-  - examples.md
   - workflow.md
+  - report.md
+  - views.md
+  - outliers.md
+  - motions.md
+  - examples.md
   - command-line.md
   - functions.md
   - extending.md

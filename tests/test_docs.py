@@ -13,7 +13,7 @@ import scld_jax as scld
 from scld_jax.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = "guide functions extending views baselines outliers report"
+PAGES = "guide functions extending views baselines outliers motions report"
 
 
 @pytest.mark.parametrize(

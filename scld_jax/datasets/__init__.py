@@ -1,5 +1,6 @@
 """Synthetic problems, and loaders for the public benchmarks (which are not included)."""
 
+from scld_jax.datasets.adelaide import load_adelaide
 from scld_jax.datasets.hopkins import Sequence, load_hopkins, load_sequence
 from scld_jax.datasets.images import Images, load_coil20, load_orl, load_usps
 from scld_jax.datasets.kt3dmoseg import load_kt3dmoseg
@@ -10,6 +11,7 @@ __all__ = [
     "Faces",
     "Images",
     "Sequence",
+    "load_adelaide",
     "load_coil20",
     "load_hopkins",
     "load_kt3dmoseg",

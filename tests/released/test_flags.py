@@ -55,6 +55,12 @@ RELEASED = {
     "experiments.sequences": "--out --seed --data",
     "experiments.tracks": "--out --seed --data --scenes",
     "experiments.known": "--out --seed --data --draws",
+    "experiments.outliers": "--out --seed --data --draws",
+    "experiments.corrections": "--out --seed --data --draws",
+    "experiments.compare": (
+        "--out --seed --data --sets --methods --seeds --tune --timeout --max-points --labels "
+        "--clock wall cpu"
+    ),
     "experiments.views": "--out --seed --data --parts images tables",
 }
 
