@@ -29,7 +29,12 @@ class Scores(NamedTuple):
 
 @standard_promotion
 def clustering_error(
-    true: Any, predicted: Any, *, max_clusters: int | None = None, mask: Any = None
+    true: Any,
+    predicted: Any,
+    *,
+    max_clusters: int | None = None,
+    mask: Any = None,
+    outliers: bool = False,
 ) -> Array:
     """The fraction of points mislabelled under the best one-to-one matching of the labels.
 
@@ -39,6 +44,7 @@ def clustering_error(
         max_clusters: Under `jit` or `vmap`, the most distinct labels that either side may have
             (default: n, at most 64). More than that give NaN.
         mask: (n,), False for rows that do not count, such as padding.
+        outliers: A −1 marks an outlier instead, and is right where `true` has −1 too.
 
     Returns:
         The error, from 0 to 1.
@@ -48,12 +54,18 @@ def clustering_error(
         0.25
     """
     table, fits = _contingency_table(true, predicted, max_clusters, mask)
-    return _result(_error(table), fits)
+    error = _error_with_outliers(true, predicted, max_clusters, mask) if outliers else _error(table)
+    return _result(error, fits)
 
 
 @standard_promotion
 def scores(
-    true: Any, predicted: Any, *, max_clusters: int | None = None, mask: Any = None
+    true: Any,
+    predicted: Any,
+    *,
+    max_clusters: int | None = None,
+    mask: Any = None,
+    outliers: bool = False,
 ) -> Scores:
     """The three scores that papers on clustering report.
 
@@ -63,6 +75,7 @@ def scores(
             ARI, the points with −1 are one more cluster, as in scikit-learn.
         max_clusters: As in `clustering_error`.
         mask: (n,), False for rows that do not count, such as padding.
+        outliers: A −1 marks an outlier instead, and is right where `true` has −1 too.
 
     Returns:
         The accuracy, NMI and ARI, as fractions.
@@ -72,8 +85,18 @@ def scores(
         [0.75, 0.8, 0.571]
     """
     table, fits = _contingency_table(true, predicted, max_clusters, mask)
-    found = 1 - _error(table), _nmi(table), _ari(table)
-    return Scores(*(_result(score, fits) for score in found))
+    error = _error_with_outliers(true, predicted, max_clusters, mask) if outliers else _error(table)
+    return Scores(*(_result(score, fits) for score in (1 - error, _nmi(table), _ari(table))))
+
+
+def _error_with_outliers(true: Any, predicted: Any, max_clusters: int | None, mask: Any) -> Any:
+    """The true outliers are right if they have −1, and take no part in the matching."""
+    xp = np if checks.is_concrete((true, predicted, mask)) else jnp
+    true, predicted, mask = (_flat(part, xp) for part in (true, predicted, mask))
+    is_outlier = true == -1
+    table, _ = _contingency_table(true, xp.where(is_outlier, -1, predicted), max_clusters, mask)
+    is_found = is_outlier & (predicted == -1) & (True if mask is None else mask)
+    return _error(table) - is_found.sum() / table.sum()
 
 
 def _contingency_table(

@@ -12,6 +12,7 @@ from scld_jax.cli.inputs import Inputs, read_for_fit
 from scld_jax.cli.inspection import print_warnings, summary
 from scld_jax.cli.predict import about_agreement
 from scld_jax.files.points import Points
+from scld_jax.support import checks
 from scld_jax.support.arrays import spans_of
 
 
@@ -81,6 +82,8 @@ def _prepare_input(points: Points, model: Any, arguments: argparse.Namespace) ->
 
     A file's own image shape and views are used unless another flag rules them out.
     """
+    if "precomputed" in (model.kernel, model.graph) and points.ids is not None:
+        checks.same_order(points.ids, points.features or ())
     plain = _is_paper(arguments) or model.tracks or model.kernel != "linear"
     own_shape = None if plain or arguments.image_shape == () else points.row_shape
     model.set_params(image_shape=arguments.image_shape or own_shape)

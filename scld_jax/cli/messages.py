@@ -32,7 +32,7 @@ _FLAGS = {
     "corruption=None": "no --corruption",
     "missing='complete'": "--missing complete",
     "corruption='points'": "--corruption points",
-    "Give outliers": "Give --outliers",
+    "leave out outliers": "leave out --outliers",
     "max_clusters=": "--max-clusters ",
     "transpose X": "set --points columns",
     "n_clusters=": "-k ",

@@ -75,7 +75,8 @@ def _changes(arguments: argparse.Namespace, model: Any, points: Points) -> dict[
         if len(found := rows.get(name, ())) != 1:
             known = "rows' numbers from 0" if ids is None else abridged(ids, 3)
             raise ValueError(f"{len(found)} points have the id {name!r}. The ids are {known}.")
-        if move.setdefault(min(found), cluster(label)) != cluster(label):
+        target = -1 if label == "-1" else cluster(label)
+        if move.setdefault(min(found), target) != target:
             raise ValueError(f"--move sends {name!r} to two clusters; choose one.")
     pairs = [_halves(text, text.find("="), "--name", "CLUSTER=NAME") for text in arguments.name]
     names = as_known(np.array([name for _, name in pairs], str)).tolist()

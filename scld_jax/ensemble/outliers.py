@@ -29,23 +29,19 @@ class Classes(NamedTuple):
     """The rows of the spectra in k trial clusters and a background."""
 
     labels: Int[Data, "n"]  # k for the background, and −1 for a row that has no direction
-    lead: Float[
-        Data, ""
-    ]  # in log-density over every cluster, which it takes to join the background
+    excess: Float[Data, "n"]  # how much worse than is usual there its best cluster explains a row
+    lead: Float[Data, ""]  # in log-density over every cluster, which it takes to be background
     is_junk: Bool[Data, ""]  # False if the background is a subspace too, only a noisier one
 
 
-def find_suspects(spectra: Spectra, k: int, share: float | None) -> Mask:
-    """The most isolated `share` of the rows, or those that are clearly so; and rows like them."""
+def find_suspects(spectra: Spectra, k: int) -> Mask:
+    """The rows that are clearly isolated, and the rows that are like those."""
     xp, method, real = namespace(spectra.views), spectra.method, spectra.real
     isolation = _isolation(spectra, k)
-    if share is None:
-        by_chance = quantile(_isolation(spectra.shuffled(method.graph_width(k)), k), real, 0.5)
-        # On diffuse data all the points are near chance, so a suspect must stand out of them too.
-        usual = quantile(isolation, real, 0.25)
-        limit = xp.maximum(by_chance - method.suspect_slack, usual + method.suspect_excess)
-    else:
-        limit = limit_for_share(isolation, real, share)
+    by_chance = quantile(_isolation(spectra.shuffled(method.graph_width(k)), k), real, 0.5)
+    # On diffuse data all the points are near chance, so a suspect must stand out of them too.
+    usual = quantile(isolation, real, 0.25)
+    limit = xp.maximum(by_chance - method.suspect_slack, usual + method.suspect_excess)
     is_isolated = real & (isolation > limit)
 
     # Junk of one kind has some near neighbours among itself, and those few could take a cluster.
@@ -60,10 +56,10 @@ def find_suspects(spectra: Spectra, k: int, share: float | None) -> Mask:
 def find_background(
     spectra: Spectra, is_suspect: Mask, k: int, share: float | None, map_jobs: Map = map
 ) -> Classes:
-    """Cluster the rows that are not suspects, and let all rows choose between those and the rest.
+    """Cluster the rows that are not suspects, and let each suspect join a cluster if one fits it.
 
-    The background gets this `share` of the rows; or if that is None, the suspects that it
-    explains clearly better than any cluster does, or that lie far outside their cluster's noise.
+    The user's `share` of outliers does not size the background, since too large a one would
+    swallow a cluster. It only says whether a background like a noisy subspace may be junk.
     """
     xp, method, real = namespace(spectra.views), spectra.method, spectra.real
     candidates = list_candidates(spectra.prior.graph, 0, method)
@@ -76,26 +72,28 @@ def find_background(
         own, even = densities(alone, 2, sized=False).T
         return xp.maximum(quantile(own - even, labels == k, 0.5), 0)
 
-    def step(_: Scalar, labels: Data) -> Data:
-        found = densities(labels, k + 1, map_jobs=map_jobs)
-        own = xp.where(is_suspect, found[:, :k].argmax(axis=1), trial)
-        best = found[:, :k].max(axis=1)
-        lead = found[:, k] - best
-        if share is not None:
-            joins = lead > limit_for_share(lead, real, share)
-        else:
-            # The clusters' own odd points, such as dark faces, resemble each other too. So the
-            # more alike the background's points are, the more it takes to stay among them.
-            likeness = concentration(labels)
-            usual, allowed = usual_range(-best, xp.where(is_suspect, -1, trial), k, method)
-            is_far = -best - usual[own] > allowed + method.outlier_slack * likeness
-            joins = is_suspect & (is_far | (lead > method.outlier_lead * likeness))
-        return xp.where(real, xp.where(joins, k, own), -1).astype(np.int32)
+    def step(_: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
+        found, likeness = densities(state[0], k + 1, map_jobs=map_jobs), concentration(state[0])
+        own, best = (
+            xp.where(is_suspect, found[:, :k].argmax(axis=1), trial),
+            found[:, :k].max(axis=1),
+        )
+        usual, allowed = usual_range(-best, trial, k, method)
+        excess = (-best - usual[own]).astype(np.float32)
+        # The clusters' own odd points, such as dark faces, resemble each other too. So the more
+        # alike the background's points are, the more it takes to stay among them.
+        is_far = excess > allowed + method.outlier_slack * likeness
+        stays = is_suspect & (is_far | (found[:, k] - best > method.outlier_lead * likeness))
+        return xp.where(real, xp.where(stays, k, own), -1).astype(np.int32), excess
 
-    labels = repeat(method.outlier_rounds, step, xp.where(is_suspect, k, trial).astype(np.int32))
-    found = concentration(labels)
-    is_junk = (found < method.subspace_lead) | (share is not None)
-    return Classes(labels, method.outlier_lead * found, is_junk)
+    start = xp.where(is_suspect, k, trial).astype(np.int32), xp.zeros(len(real), np.float32)
+    labels, excess = repeat(method.outlier_rounds, step, start)
+    likeness, is_expected = (
+        concentration(labels),
+        xp.sum(labels == k) < 2 * (share or 0) * real.sum(),
+    )
+    is_junk = (likeness < method.subspace_lead) | is_expected
+    return Classes(labels, excess, method.outlier_lead * likeness, is_junk)
 
 
 def usual_range(

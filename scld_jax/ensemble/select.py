@@ -13,7 +13,7 @@ from scld_jax.ensemble.candidates import Candidate, checked_candidates, list_can
 from scld_jax.ensemble.factoring import Table, factor_tables, sorting_keys, with_rows
 from scld_jax.ensemble.graphs import GraphOption, kind_of, name_of
 from scld_jax.ensemble.known import apply_known_labels
-from scld_jax.ensemble.outliers import find_background, find_suspects
+from scld_jax.ensemble.outliers import find_background, find_suspects, limit_for_share
 from scld_jax.ensemble.search import search
 from scld_jax.ensemble.spectra import Spectra
 from scld_jax.ensemble.weights import weigh_by_structure
@@ -229,14 +229,19 @@ def _select(inputs: _Inputs, options: _Options, map_jobs: Map = map) -> Selectio
 
 
 def _outliers(inputs: _Inputs, options: _Options, map_jobs: Map) -> Mask:
-    """The points of the background, but for those with a known label."""
+    """The background, or a share of the points with it first. A known point is never one."""
     k, share = options.k, options.outlier_share
     # Whatever graph the user has chosen, this step needs points of unit length.
     plain = options._replace(candidates=list_candidates("auto", 0, options.method))
     spectra, rows, _, _ = _factor(inputs._replace(nearby=None), plain, map_jobs)
-    classes = find_background(spectra, find_suspects(spectra, k, share), k, share, map_jobs)
-    is_outlier = classes.is_junk & (classes.labels[rows] == k)
-    return is_outlier if inputs.known is None else is_outlier & (inputs.known < 0)
+    classes = find_background(spectra, find_suspects(spectra, k), k, share, map_jobs)
+    xp, excess = namespace(spectra.views), classes.excess[rows]
+    is_free = inputs.real if inputs.known is None else inputs.real & (inputs.known < 0)
+    is_junk = is_free & classes.is_junk & (classes.labels[rows] == k)
+    if share is None:
+        return is_junk
+    ranked = xp.where(is_free, excess + is_junk * xp.ptp(excess), excess.min())
+    return ranked > limit_for_share(ranked, inputs.real, share)
 
 
 def _factor(

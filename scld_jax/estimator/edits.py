@@ -42,7 +42,9 @@ def checked_edits(old: list[Any], n: int, merge: Any, split: Any, move: Any, nam
     renamed, owners = list(extended), np.append(merged_into, len(old) + np.arange(len(halved)))
     for cluster, name in names.items():
         if not isinstance(name, str | numbers.Integral) or str(name).strip() in ("", "-1"):
-            raise ValueError(f"A cluster's name must be text or a whole number; got {name!r}.")
+            raise ValueError(
+                f"A cluster's name must be text or a whole number, not -1; got {name!r}."
+            )
         renamed[owners[_place(cluster, extended)]] = name
     return Edits(merged_into, halved, np.array(list(move), int), np.array(targets, int), renamed)
 

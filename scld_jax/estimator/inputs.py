@@ -27,6 +27,8 @@ def read_input(model: Any, X: Any, visible: Any, *, reset: bool, **companions: A
     """
     kind, X = kind_for(model), unpacked(X)
     _require_same_index(X, visible=visible)
+    if reset and hasattr(X, "columns") and "precomputed" in (model.kernel, model.graph):
+        checks.same_order(getattr(X, "index", ()), X.columns)
     X, warning = kind.as_rows(X, visible, None if reset else model.n_features_in_)
     _require_same_index(X, **companions)
 

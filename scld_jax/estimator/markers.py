@@ -12,6 +12,7 @@ from jaxtyping import Float, Int, Shaped
 from scipy.stats import rankdata
 from sklearn.utils.validation import check_is_fitted
 
+from scld_jax.estimator.fitted_points import require_fitted_points
 from scld_jax.estimator.inputs import read_input
 from scld_jax.files.points import Points
 from scld_jax.support import checks
@@ -81,7 +82,7 @@ def is_pairwise(model: Any) -> bool:
 
 
 def features_of(model: Any, X: Any, visible: Any = None) -> Features:
-    """Return X's tables and names, after checking that it has the fitted points' shape."""
+    """Return X's tables and names, after checking that it holds the fitted points."""
     check_is_fitted(model)
     X, given = (X.values, X.features) if isinstance(X, Points) else (X, None)
     X = unpacked(X)
@@ -99,6 +100,7 @@ def features_of(model: Any, X: Any, visible: Any = None) -> Features:
             f"X must be the points that the model was fitted to, of shape "
             f"{' and '.join(map(str, fitted))}; got {' and '.join(map(str, shapes))}."
         )
+    require_fitted_points(model, tables if model._layout else tables[0])
     own = [getattr(part, "var_names", getattr(part, "columns", None)) for part in parts]
     own = [None if n is None or len(n) != w else n for n, w in zip(own, widths, strict=True)]
     if given is None and len(own) == 1:

@@ -39,8 +39,8 @@ def screen_sample(sample: Sample, plan: Plan, jobs: Jobs) -> tuple[Screen | None
 def _require_enough(count: int, plan: Plan) -> None:
     if count < 2 * (plan.n_clusters or 1):
         raise ValueError(
-            f"Only {count} of the points are not outliers, which is too few to cluster. Give "
-            "outliers a smaller share, or use more points."
+            f"Only {count} points would be left to cluster, and each cluster needs two. Use more "
+            "points or fewer clusters. Or leave out outliers, or give it a smaller share."
         )
 
 
@@ -50,7 +50,7 @@ def _fit_by_density(sample: Sample, plan: Plan, jobs: Jobs) -> ByDensity:
     factors = factor_views(sample._replace(tree=None), plan._replace(graph="auto"), jobs)
     k = max(min(k, int(factors.spectra.real.sum()) // 3), 1)
     factors = weigh_views(factors, k, plan, jobs)
-    spectra, is_suspect = factors.spectra, find_suspects(factors.spectra, k, share)
+    spectra, is_suspect = factors.spectra, find_suspects(factors.spectra, k)
     rest = spectra.without(is_suspect)
     if not plan.n_clusters:
         k = count_clusters(rest, int(rest.real.sum()), 1, plan.max_clusters, lambda _: rest).value

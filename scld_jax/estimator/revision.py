@@ -9,6 +9,7 @@ from jaxtyping import Bool, Int
 from scld_jax.ensemble.corrections import pulled_along, smaller_half
 from scld_jax.estimator.cleaning import clean_rows
 from scld_jax.estimator.edits import Edits, checked_edits, final_names
+from scld_jax.estimator.fitted_points import require_fitted_points
 from scld_jax.estimator.inputs import read_input
 from scld_jax.estimator.model import Model
 from scld_jax.estimator.sample import Rows
@@ -20,7 +21,6 @@ from scld_jax.support.names import named, numbered
 from scld_jax.views.base import DataKind, Labelled
 
 _MOST_DOUBLINGS = 6  # of a moved point's weight in its new cluster's density
-_CHECKED_ROWS = 256
 
 
 class Fitted(NamedTuple):
@@ -42,13 +42,13 @@ def revised(old: Any, X: Any, visible: Any, *arguments: Any) -> Any:
     before, earlier = numbered(old.labels_, old.names_), getattr(old, "_moved", np.empty(0, int))
     edits = checked_edits(names, len(before), *arguments)
     X, kind, _ = read_input(old, X, visible, reset=False)
+    require_fitted_points(old, X)
     with running_jobs(old.verbose) as jobs:
         diagonal = X.diagonal() if old.kernel == "precomputed" else None
         rows = Rows(X, clean_rows(X, model.cleaner, kind, jobs), model.coordinates, diagonal)
         is_pinned = np.isin(np.arange(len(before)), [*old._known, *earlier])
         graph = old._graph[np.ix_(old._graph_rows, old._graph_rows)].astype(np.float32)
         fitted = Fitted(model, rows, before, is_pinned, old.landmarks_, graph, method)
-        _require_fitted_points(fitted, old.residuals_, jobs)
         if len(empty := edits.rows[~rows.has_value[edits.rows]]):
             raise ValueError(f"Row {empty[0]} (counting from 0) has no value, so it cannot move.")
 
@@ -73,23 +73,6 @@ def revised(old: Any, X: Any, visible: Any, *arguments: Any) -> Any:
         new.confidence_[(edited != edits.merged_into[before]) & (edited < len(names))] = 0
         new.confidence_[edits.rows] = edits.targets >= 0
     return new
-
-
-def _require_fitted_points(fitted: Fitted, residuals: np.ndarray, jobs: Jobs) -> None:
-    """Other points, or the same in another order, would silently get the wrong labels."""
-    (X, cleaned, _, diagonal), labels = fitted.rows, fitted.labels
-    if X.shape[0] == len(labels):
-        some = np.sort(spread_order(len(labels))[:_CHECKED_ROWS])
-        own, lengths = (None if part is None else part[some] for part in (cleaned, diagonal))
-        final = labels[some], np.zeros(len(some))
-        found = fitted.model.assign(X[some], own, jobs, final=final, diagonal=lengths).residuals
-        rounding = 1e-5 * fitted.model.subspaces.unit
-        if np.mean(np.isclose(found, residuals[some], rtol=0.01, atol=rounding)) > 0.9:
-            return
-    raise ValueError(
-        f"X must be the {len(labels):,} points that the model was fitted to, in the same order. If "
-        "it is, the model is from an older version; fit it again."
-    )
 
 
 def _edited_labels(fitted: Fitted, edits: Edits, jobs: Jobs) -> Int[np.ndarray, "n"]:

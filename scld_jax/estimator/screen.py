@@ -16,6 +16,8 @@ from scld_jax.support.jobs import Jobs
 from scld_jax.support.rows import map_blocks
 from scld_jax.views.base import Batch, OutlierMeasure, Whole
 
+_PER_LEAD = 4  # the score for each unit of log-density; it leaves typical points to their angles
+
 
 class ByDensity(NamedTuple):
     """The general measure. A point is an outlier in either of two ways.
@@ -52,7 +54,8 @@ class ByDensity(NamedTuple):
         labels = densities[:, :k].argmax(axis=1)
         by_angle = (seen.angles(self.classifier, labels) - self.usual[labels]) / self.allowed
         lead = densities[:, k:].max(axis=1, initial=-np.inf) - densities[:, :k].max(axis=1)
-        return np.maximum(by_angle, 1 + lead - self.lead) * np.hstack(seen.lengths).any(axis=1)
+        by_lead = 1 + _PER_LEAD * (lead - self.lead)
+        return np.maximum(by_angle, by_lead) * np.hstack(seen.lengths).any(axis=1)
 
 
 class Seen(NamedTuple):

@@ -76,6 +76,16 @@ def square(name: str, matrix: Any, n: int | None = None) -> None:
         raise ValueError(f"{name} must have shape ({side}, {side}); got {shape}.")
 
 
+def same_order(rows: Any, columns: Any) -> None:
+    """A matrix between points, whose rows and columns have these names, lists them alike."""
+    rows, columns = list(map(str, rows)), list(map(str, columns))
+    if rows != columns and sorted(rows) == sorted(columns):
+        raise ValueError(
+            "The rows and the columns name the same points in different orders. Put the columns "
+            "in the rows' order."
+        )
+
+
 def finite(name: str, matrix: Any, mask: Any = None) -> None:
     if not is_concrete((matrix, mask)):
         return

@@ -109,23 +109,24 @@ def iterate(
 
 
 def _step_and_residual(step: Callable, old: State, watch: Callable | None) -> tuple[State, Scalar]:
-    result = step(old)
     if watch is None:
+        result = step(old)
         if isinstance(result, tuple) and len(result) == 2 and np.ndim(result[1]) == 0:
             return result
         raise TypeError(
             "step must return the next state and a residual, which is one number. To stop on the "
             "change in Z instead, pass watch=, a function that picks Z from a state."
         )
+
+    def watched(state: State) -> Data:
+        xp = namespace(state)
+        return xp.concatenate([xp.ravel(part) for part in jax.tree.leaves(watch(state))])
+
+    before, result = watched(old), step(old)  # in this order, since a step may work in place
     structure: Any = jax.tree.structure(old)
     if structure != jax.tree.structure(result):
         raise TypeError("With watch=, step must return only the next state, in the first's form.")
-    xp = namespace(result)
-    after, before = (
-        xp.concatenate([xp.ravel(part) for part in jax.tree.leaves(watch(state))])
-        for state in (result, old)
-    )
-    return result, relative_change(after, before)
+    return result, relative_change(watched(result), before)
 
 
 def frobenius_norm(x: Data, counts: Data | int = 1) -> Data:

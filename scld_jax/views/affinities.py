@@ -16,7 +16,7 @@ from scld_jax.graph.eigen import Accuracy
 from scld_jax.graph.ncut import embed
 from scld_jax.graph.sparse import degrees
 from scld_jax.subspaces import Subspaces, fit_subspaces
-from scld_jax.support.arrays import Matrix, inverse_sqrt
+from scld_jax.support.arrays import Matrix, divide, inverse_sqrt
 from scld_jax.support.jobs import Jobs
 from scld_jax.views.base import Batch, DataKind, Labelled, NamedViews, View
 
@@ -37,7 +37,7 @@ class Embedding(View):
 @dataclasses.dataclass(frozen=True)
 class Affinities(DataKind):
     vectors_per_cluster: int = 3  # in the embedding
-    walk_steps: int = 4  # each eigenvector is scaled by this power of its eigenvalue
+    walk_steps: int = 4  # each eigenvector is scaled by this power of its value over the second
 
     def check(self, n_features: int, has_positions: bool) -> None:
         others = "tracks=True", "image_shape", "view=", "a kernel", "missing='complete'"
@@ -55,7 +55,9 @@ class Affinities(DataKind):
                 "No group of points is linked more within than without. If X holds distances, turn "
                 "them into similarities, such as exp(-distance**2)."
             )
-        scales = inverse_sqrt(degrees(graph))[:, None] * np.maximum(values, 0) ** self.walk_steps
+        # The first eigenvalue is 1 in any graph, and would drown out those of a dense one.
+        strengths = divide(np.maximum(values, 0), values[min(1, width - 1)]).clip(max=1)
+        scales = inverse_sqrt(degrees(graph))[:, None] * strengths**self.walk_steps
         return [("graph", Embedding(np.asarray(vectors * scales, float)))]
 
     def prior(self, views: NamedViews, batch: Batch) -> Prior:

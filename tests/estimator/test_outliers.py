@@ -93,6 +93,26 @@ def test_a_share_is_met_exactly_and_takes_the_junk_first(share):
     assert_array_equal(fitted.predict(X) < 0, is_rejected)
 
 
+def test_too_large_a_share_takes_no_whole_cluster(key):
+    points, truth = with_junk(20, 3, 40, 0.03)
+    for labels in (
+        SCLD(3, outliers=0.4).fit_predict(points),
+        scld.select(key, points, 3, outliers=0.4)[0],
+    ):
+        kept = np.asarray(labels) >= 0
+        assert kept.sum() == 84 and np.bincount(truth[kept]).min() > 15
+        assert clustering_error(truth[kept], labels[kept]) == 0
+
+
+def test_the_error_with_outliers_is_that_of_a_literal_count():
+    rng = np.random.default_rng(0)
+    true, labels = rng.integers(-1, 3, (2, 60))
+    expected, mask = error(true[:50], labels[:50]), np.arange(60) < 50
+    for measure in clustering_error, jax.jit(clustering_error, static_argnames="outliers"):
+        assert measure(true, labels, mask=mask, outliers=True) == pytest.approx(expected)
+    assert scld.scores(true, true, outliers=True).accuracy == pytest.approx(1)
+
+
 def test_a_point_with_a_known_label_is_no_outlier():
     known = np.full(len(X), "", "U5")
     known[[0, 50, 100, 150, -1]] = "a", "b", "c", "d", "a"

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.datasets import load_digits
 from sklearn.metrics import confusion_matrix
 
-from scld_jax import SCLD, clustering_error
+from scld_jax import SCLD, clustering_error, report
 
 pytestmark = pytest.mark.filterwarnings("ignore::scld_jax.ClusterWarning")
 
@@ -109,6 +109,7 @@ def test_a_bad_edit_is_refused(model, arguments, message):
 
 
 @pytest.mark.parametrize("other", [X[::-1], X[:100], NEW])
-def test_other_points_are_refused(model, other):
-    with pytest.raises(ValueError, match="points that the model was fitted to"):
-        model.revise(other, split=[0])
+def test_other_points_are_refused(model, other, tmp_path):
+    for use in model.revise, model.markers, lambda X: report(model, X, tmp_path / "a.html"):
+        with pytest.raises(ValueError, match="points that the model was fitted to"):
+            use(other)

@@ -255,6 +255,7 @@ def test_other_kinds_of_fit(settings, form):
 def test_many_points_make_a_small_file(runs):
     model, rows = copy.copy(runs["spectra"][0]), np.append(range(120), RNG.integers(0, 120, 99_880))
     model.labels_, model.confidence_ = model.labels_[rows], model.confidence_[rows]
+    model.residuals_ = model.residuals_[rows]
     page = report(model, SPECTRA[rows], "a.html", positions=np.arange(100_000)).read_text("utf-8")
     assert len(page) < 1_000_000 and len(table(part(page, "segments"))) == 500
 

@@ -135,3 +135,12 @@ def test_any_coefficients_give_the_papers_affinity(kind):
 def test_bad_coefficients_are_named(Z, message):
     with pytest.raises((TypeError, ValueError), match=message):
         scld.Solution.from_matrix(Z)
+
+
+def test_a_numpy_step_may_work_in_place():
+    def step(x):
+        x *= 0.5
+        x += 1
+        return x
+
+    assert scld.iterate(step, np.ones(1), watch=lambda x: x)[0] == pytest.approx(2, rel=1e-4)

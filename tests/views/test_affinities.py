@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas
 import pytest
 import scipy.sparse
 from helpers import union
@@ -67,6 +68,7 @@ def test_a_random_graph_has_one_cluster_and_a_lone_point_is_named():
         (X, {}, "must be square"),
         (X @ X.T, {}, "cannot be negative"),
         (euclidean_distances(X), {}, "If X holds distances"),
+        (pandas.DataFrame(W).iloc[:, ::-1], {}, "different orders"),
         (0 * W, {}, "no links"),
         (W, {"outliers": "auto"}, "does not go with outliers"),
         (W, {"n_landmarks": 100}, "does not go with landmarks"),
