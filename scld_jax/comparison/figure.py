@@ -10,7 +10,7 @@ from scld_jax.comparison.summary import CLOCKS, Cell, Row, grouped, summarised
 from scld_jax.comparison.tables import how_chosen
 
 _MOST_COLUMNS = 3
-_MARKERS = "os^DvP*X<>h"  # 11 against 6 colours, so that no pair recurs for 66 methods
+_MARKERS = "os^DvP*X<>hdp"  # 13 against 6 colours, so that no pair recurs for 78 methods
 _SHORTEST = 1e-4  # seconds; the axis is logarithmic
 
 
@@ -44,7 +44,7 @@ def _panel(axes: Any, name: str, cells: dict[str, Cell], looks: dict[str, Any], 
     missing = ", ".join(method for method, cell in cells.items() if cell.failure)
     axes.set_title(_plain(name + (f"\nno result: {missing}" if missing else "")), wrap=True)
     unit = "CPU seconds" if clock == "cpu" else "seconds"
-    axes.set(xscale="log", xlabel=f"{unit} for a problem, without compiling", ylabel="error, %")
+    axes.set(xscale="log", xlabel=f"{unit}, without compiling", ylabel="error, %")
     low, high = axes.get_xlim()
     axes.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
     axes.tick_params(which="minor", labelbottom=False)
