@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import scld_jax as scld
 from experiments.benchmark import reference
-from experiments.common.padding import pad, plan_shapes
+from scld_jax.comparison.padding import pad, plan_shapes
 
 X, LABELS = union(noise=0.12)
 

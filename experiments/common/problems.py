@@ -10,8 +10,8 @@ import jax
 import numpy as np
 
 from experiments.common import command, paper
-from experiments.common.padding import Shape
 from scld_jax import datasets, read
+from scld_jax.comparison.padding import Shape
 from scld_jax.files.matlab import read_variables
 from scld_jax.support.arrays import unit_rows
 

@@ -6,19 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from scld_jax.comparison.markup import Table
 from scld_jax.files.writing import write_csv
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     """A Markdown table, aligned for the terminal."""
-    cells = [
-        [f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in [header, *rows]
-    ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    print(f"\n{title}\n")
-    for row in cells:
-        print("| " + " | ".join(map(str.ljust, row, widths)) + " |")
+    cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+    print(f"\n{Table(title, list(map(str, header)), cells).markdown()}")
 
 
 def beside(ours: float, paper: float | None, digits: int = 2) -> str:

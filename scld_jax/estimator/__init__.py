@@ -18,11 +18,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from scld_jax import penalties
 from scld_jax.ensemble.graphs import GraphOption, name_of
-from scld_jax.estimator import archive, fit, revision, storage
+from scld_jax.estimator import archive, fit, markers, revision, storage
 from scld_jax.estimator.cleaning import clean_rows
 from scld_jax.estimator.fit import Fit
 from scld_jax.estimator.inputs import checked_weights, read_input
-from scld_jax.estimator.markers import markers
 from scld_jax.estimator.members import MemberLabels
 from scld_jax.estimator.model import Model
 from scld_jax.estimator.plan import Plan, make_plan
@@ -266,7 +265,7 @@ class SCLD(ClusterMixin, BaseEstimator):
         Returns:
             The features' names if X has any, and otherwise their columns; the most telling first.
         """
-        return markers(self, X, count)
+        return markers.markers(self, X, count)
 
     def revise(
         self,

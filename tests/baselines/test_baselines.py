@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import scld_jax as scld
-from experiments.common.padding import pad
 from scld_jax import Status, baselines
 from scld_jax.baselines.lrsc import threshold
+from scld_jax.comparison.padding import pad
 
 
 def test_the_baselines_report_a_stall():
