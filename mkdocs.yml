@@ -33,11 +33,17 @@ markdown_extensions:
 nav:
   - index.md
   - guide.md
+  - workflow.md
+  - report.md
   - views.md
+  - outliers.md
+  - motions.md
   - examples.md
   - command-line.md
   - functions.md
   - extending.md
+  - baselines.md
+  - comparison.md
   - scaling.md
   - method.md
   - accuracy.md

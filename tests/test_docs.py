@@ -13,11 +13,12 @@ import scld_jax as scld
 from scld_jax.cli import main
 
 ROOT = Path(__file__).parents[1]
+PAGES = "guide functions extending views baselines outliers motions report"
 
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/guide.md", "docs/functions.md", "docs/extending.md", "docs/views.md"],
+    ["README.md", *(f"docs/{name}.md" for name in PAGES.split())],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -65,7 +66,16 @@ def test_a_worked_example_runs_and_draws(name, bound, tmp_path, monkeypatch):
 def test_every_public_function_documents_its_arguments_and_its_result():
     modules = (scld, scld.baselines, scld.datasets, scld.penalties, scld.plot)
     public = [getattr(module, name) for module in modules for name in module.__all__]
-    methods = "fit", "predict", "residuals", "score", "suggest", "outlier_scores", "markers"
+    methods = (
+        "fit",
+        "predict",
+        "residuals",
+        "score",
+        "suggest",
+        "outlier_scores",
+        "markers",
+        "revise",
+    )
     public += [
         scld.SCLD,
         *(getattr(scld.SCLD, n) for n in methods),

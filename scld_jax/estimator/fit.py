@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from scld_jax.ensemble.count import Count, count_clusters
 from scld_jax.estimator import diagnostics
 from scld_jax.estimator.cleaning import final_cleaned, share_of_evidence
+from scld_jax.estimator.confidence import ConfidenceScale
 from scld_jax.estimator.factors import Factors, factor_views, weigh_views, with_positions
 from scld_jax.estimator.members import MemberLabels, search_members, search_more_points
 from scld_jax.estimator.model import Model
@@ -28,6 +29,7 @@ class RowResults(NamedTuple):
     """What a fit says of each row of X."""
 
     labels: Int[np.ndarray, "n"]
+    margins: Float[np.ndarray, "n"]
     residuals: Float[np.ndarray, "n"]
     confidence: Float[np.ndarray, "n"]
     outlier_scores: Float[np.ndarray, "n"] | None
@@ -41,6 +43,7 @@ class Fit(NamedTuple):
     model: Model
     chosen_count: Count
     view_weights: dict[str | int, float]
+    span: int  # the dimension that the points span together
     landmarks: Int[np.ndarray, "m"]
     first_search: MemberLabels  # of the landmarks; its graph is small enough to store and draw
     last_search: MemberLabels
@@ -57,9 +60,10 @@ def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     trained = train_classifier(sample, factors, last, count.value, plan, jobs)
     model = fit_model(sample, factors, trained, screen, plan, jobs)
     rows = label_rows(sample, factors, trained, model, plan, jobs)
+    model = model._replace(confidence_scale=confidence_scale(trained, rows))
     warned = collect_warnings(sample, count, trained.members, rows, plan)
     weights = view_weights(names, factors)
-    return Fit(rows, model, count, weights, sample.landmarks, first, last, warned)
+    return Fit(rows, model, count, weights, factors.span, sample.landmarks, first, last, warned)
 
 
 def choose_partition(
@@ -102,10 +106,10 @@ def fit_model(
 ) -> Model:
     """Fit each cluster's subspace, and put together all that new rows will need."""
     batch, cleaner, coordinates = trained.batch, sample.cleaner, sample.rows.coordinates
-    labelled = Labelled(
-        coordinates=coordinates,
-        given=coordinates(batch.given) if plan.cleans else batch.points,
-        cleaned=np.asarray(batch.points) if plan.cleans else None,
+    labelled = Labelled.of(
+        batch,
+        plan.cleans,
+        coordinates,
         threshold=cleaner.threshold if cleaner else 0.0,
         labels=trained.batch_labels,
         rank=factors.span,
@@ -133,9 +137,11 @@ def label_rows(
 
     kept = np.where(sample.is_kept, labels, -1)
     confidence = _confidence(kept, margins, factors.members.points, trained.members, known)
-    evidence = np.where(known >= 0, 1, share_of_evidence(X, model.subspaces, labels, plan, jobs))
+    evidence = share_of_evidence(X, model.subspaces, labels, plan.kind, jobs)
+    evidence = np.where(known >= 0, 1, evidence)
     return RowResults(
         labels=kept,
+        margins=margins,
         residuals=residuals,
         confidence=confidence * evidence,
         outlier_scores=sample.outlier_scores,
@@ -150,16 +156,22 @@ def _confidence(
 ) -> Float[np.ndarray, "n"]:
     """The members' own confidence, if every point was a member.
 
-    Otherwise a point has only its margin. It gets the confidence that has the same rank among the
-    members as its margin has among all points, so that the scale is the same either way.
+    Otherwise a point has only its margin, which is put on the members' scale.
     """
     is_labelled, own = labels >= 0, in_rows(found.confidence, members, len(labels))
     if len(members) == is_labelled.sum():
         return np.where(is_labelled, own, 0)
-    margins = np.nan_to_num(np.where(is_labelled, margins, 0))
-    levels = np.quantile(margins[is_labelled], np.linspace(0, 1, len(members)))
-    by_rank = np.interp(margins, levels, np.sort(found.confidence))
-    return np.where(known >= 0, own, is_labelled * by_rank)
+    scale = ConfidenceScale.fit(margins[is_labelled], found.confidence)
+    return np.where(known >= 0, own, is_labelled * scale(margins))
+
+
+def confidence_scale(trained: Trained, rows: RowResults) -> ConfidenceScale:
+    """The scale that turns a new row's margin into a confidence."""
+    members, margins = trained.members, rows.margins[rows.labels >= 0]
+    if trained.final or len(margins) == len(members.labels):
+        # No row was labelled as a new one would be. But the search left each out of its density.
+        margins = np.abs(members.partition.margins)
+    return ConfidenceScale.fit(margins, members.confidence)
 
 
 def view_weights(names: list[str | int], factors: Factors) -> dict[str | int, float]:

@@ -15,7 +15,17 @@ RELEASED = {
         "pixels --header yes no --encoding --delimiter --decimal --image-size --shard "
         "--distributed --coordinator --num-processes --process-id --label-map --confidence "
         "--kernel linear rbf precomputed --sequence --reach --tracks --no-tracks --no-cache "
-        "--positions --image-shape --known --dates day-first month-first"
+        "--positions --image-shape --known --dates day-first month-first --save --report "
+        "--outliers --graph precomputed"
+    ),
+    "scld predict": (
+        "-o --out --label-map -q --quiet --no-cache --labels --id --ignore --keep --variable "
+        "--points --header --encoding --delimiter --decimal --dates --image-size"
+    ),
+    "scld revise": (
+        "--merge --split --move --name --save -o --out --label-map -q --quiet --no-cache --plot "
+        "--report --confidence --labels --id --ignore --keep --variable --points --header "
+        "--encoding --delimiter --decimal --dates --image-size"
     ),
     "experiments.ablation": "--out --seed --data",
     "experiments.accuracy": (
@@ -33,7 +43,7 @@ RELEASED = {
     "experiments.missing": "--out --seed --data",
     "experiments.motion": "--out --seed --data --methods --max-trials",
     "experiments.rho_sensitivity": "--out --seed --data",
-    "experiments.synthetic": "--out --seed --trials --untuned",
+    "experiments.synthetic": "--out --seed --trials --untuned --rhos",
     "scld": "--version",
     "scld inspect": (
         "--labels --id --positions --ignore --keep --variable --points rows columns pixels "
@@ -45,6 +55,12 @@ RELEASED = {
     "experiments.sequences": "--out --seed --data",
     "experiments.tracks": "--out --seed --data --scenes",
     "experiments.known": "--out --seed --data --draws",
+    "experiments.outliers": "--out --seed --data --draws",
+    "experiments.corrections": "--out --seed --data --draws",
+    "experiments.compare": (
+        "--out --seed --data --sets --methods --seeds --tune --timeout --max-points --labels "
+        "--clock wall cpu"
+    ),
     "experiments.views": "--out --seed --data --parts images tables",
 }
 

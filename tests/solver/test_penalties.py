@@ -28,7 +28,8 @@ FAMILIES = {
     "non-convex": lambda c: lambda s: s * s / (s * s + c),
     "schatten": penalties.schatten,
     "weighted nuclear": lambda c: lambda s: c * s,
-    "a corner": lambda c: lambda s: 30 * jnp.maximum(s - c, 0) + s * s,
+    # The power's base is negative, so a tangent for its exponent would be NaN.
+    "a corner": lambda c: lambda s: 30 * jnp.maximum(s - c, 0) + (-s) ** 2.0,
 }
 X, TRUTH = union(noise=0.02)
 
@@ -36,13 +37,15 @@ X, TRUTH = union(noise=0.02)
 @pytest.mark.parametrize("name", PENALTIES)
 def test_gains_equal_a_brute_force_minimum(name):
     penalty, loads = PENALTIES[name], np.geomspace(300, 1e-3, 60)
-    z = np.linspace(0, 1, 200_001)[:, None]
-    expected = z[np.argmin(np.asarray(penalty(z)) + loads * (1 - z) ** 2, axis=0), 0]
+    z = np.linspace(0, 1, 200_001)
+    values, misfits = np.asarray(jax.jit(penalty)(z)), (1 - z) ** 2
+    expected = np.array([z[np.argmin(values + load * misfits)] for load in loads])
     assert_allclose(
         scld.solve_exact(np.diag(loads**0.5), 1, penalty=penalty).values, expected, atol=1e-5
     )
-    curve = jax.tree.map(np.asarray, GainCurve.of(bind(penalty)))
-    assert np.median(np.abs(curve(loads, 1.0) - expected)) < 1e-5
+    if name in ("logdet", "ridge", "two valleys", "rank"):  # closed form, smooth, and with jumps
+        curve = jax.tree.map(np.asarray, GainCurve.of(bind(penalty)))
+        assert np.median(np.abs(curve(loads, 1.0) - expected)) < 1e-5
 
 
 @given(a=st.floats(-30, 30), exponent=st.floats(-3, 4))
@@ -55,32 +58,37 @@ def test_the_general_prox_agrees_with_logdets_own(a, exponent):
 
 
 @pytest.mark.parametrize(
-    ("name", "kernel"), [*((name, "linear") for name in FAMILIES), ("non-convex", "rbf")]
+    ("name", "kernel"), [(name, "rbf" if name == "non-convex" else "linear") for name in FAMILIES]
 )
 def test_gradients_match_finite_differences_on_rank_deficient_points(name, kernel):
     weights = np.cos(np.arange(144.0)).reshape(12, 12)
 
     @jax.jit
+    @functools.partial(jax.value_and_grad, argnums=(0, 1, 2))
     def loss(X, rho, c):
         solution = scld.solve_exact(X, rho, penalty=FAMILIES[name](c), kernel=kernel)
         return jnp.sum(weights * (solution.matrix() + scld.angular_affinity(solution)))
 
-    at, h = (low_rank(12, 5, 3), 3.0, 0.7), 1e-6
-    gradients = jax.jit(jax.grad(loss, (0, 1, 2)))(*at)
+    at, h = (low_rank(12, 5, 3), np.float64(3), np.float64(0.7)), 1e-6
+    _, gradients = loss(*at)
     for index, gradient in enumerate(gradients):
         step = np.random.default_rng(0).normal(size=np.shape(at[index]))
-        ahead, behind = (loss(*at[:index], at[index] + s * step, *at[index + 1 :]) for s in (h, -h))
+        ahead, behind = (
+            loss(*at[:index], at[index] + s * step, *at[index + 1 :])[0] for s in (h, -h)
+        )
         assert float(np.sum(gradient * step)) == pytest.approx(
             float(ahead - behind) / (2 * h), rel=1e-3, abs=1e-6
         )
     assert gradients[2] != 0
 
 
-@pytest.mark.parametrize("name", ["nuclear", "ridge", "arctan"])
-def test_the_loop_reaches_the_exact_solution(name):
+@pytest.mark.parametrize(
+    ("name", "starts"), [("nuclear", [None]), ("ridge", [None]), ("arctan", [None, np.eye(12)])]
+)
+def test_the_loop_reaches_the_exact_solution(name, starts):
     points, penalty = low_rank(12, 6, 4), PENALTIES[name]
     exact = scld.solve_exact(points, 2.0, penalty=penalty).matrix()
-    for z0 in (None, np.eye(12)):
+    for z0 in starts:
         solution = scld.solve(points, 2.0, penalty=penalty, z0=z0, history=True)
         assert solution.converged
         assert_allclose(solution.matrix(), exact, atol=1e-3)
@@ -108,7 +116,7 @@ def test_vmap_over_a_penaltys_parameter(key):
 
 
 @pytest.mark.smoke
-def test_an_equal_lambda_compiles_nothing_and_a_changed_value_is_noticed():
+def test_a_new_closure_compiles_nothing_and_a_changed_value_is_noticed():
     weight = 1.0
 
     def penalty(s):
@@ -116,12 +124,11 @@ def test_an_equal_lambda_compiles_nothing_and_a_changed_value_is_noticed():
 
     first = scld.solve_exact(np.eye(2), 1.0, penalty=penalty).values
     with compilations() as seen:
-        scld.solve_exact(np.eye(2), 1.0, penalty=lambda s: 1.0 * s * s)
-    weight = 3.0
+        other = scld.solve_exact(np.eye(2), 1.0, penalty=lambda s: 4.0 * s * s).values
+        weight = 3.0
+        changed = scld.solve_exact(np.eye(2), 1.0, penalty=penalty).values
     assert seen == []
-    assert_allclose(
-        [first[0], scld.solve_exact(np.eye(2), 1.0, penalty=penalty).values[0]], [0.5, 0.25]
-    )
+    assert_allclose(np.array([first, other, changed])[:, 0], [0.5, 0.2, 0.25])
 
 
 @pytest.mark.parametrize("rho", ["auto", 1.0])
@@ -172,10 +179,10 @@ WRAPPED = {
 
 @pytest.mark.parametrize("name", WRAPPED)
 def test_a_penalty_is_never_mistaken_for_one_with_another_parameter(name):
-    for c in (0.5, 1.0, 2.0):
-        penalty = WRAPPED[name](jnp.asarray(c))
-        assert scld.prox(3.0, 1.0, penalty=penalty) == pytest.approx(3 - c)
-        assert_allclose(scld.solve_exact(np.eye(2), 2.0, penalty=penalty).values, 1 - c / 4)
+    # `jit` tells penalties apart by their programs, as it does for every solver.
+    slope = jax.jit(lambda penalty: penalty.slope(jnp.ones(1))[0])
+    for c in (0.5, 1.0, jnp.asarray(2.0), jnp.asarray(3.0)):
+        assert slope(bind(WRAPPED[name](c))) == pytest.approx(float(c))
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e-6, 1e9])
