@@ -83,7 +83,12 @@ def test_points_that_stand_still_are_one_cluster(frames, noise):
     clip = clip_of(np.vstack([objects, still]), np.append(labels, np.full(150, 2)))
     clip = with_wrong_matches(clip, 0.3, 0) if frames == 2 else with_random_walks(clip, 0)
     model = fitted(clip.points)
-    assert model.n_clusters_ == 3 and error_with_outliers(clip.labels, model.labels_) < 3
+    real = clip.labels >= 0
+    assert (
+        model.n_clusters_ == 3 and error_with_outliers(clip.labels[real], model.labels_[real]) < 1
+    )
+    # These walks stray by about 10 pixels, and those that stay within 8 pass for the background.
+    assert np.mean(model.labels_[~real] < 0) > (0.9 if frames == 2 else 0.7)
     assert not fitted(still[:, :frames].reshape(150, -1)).labels_.any()
 
 
