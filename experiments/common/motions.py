@@ -87,9 +87,7 @@ def _with_outliers(clip: Problem, points: np.ndarray, outliers: np.ndarray) -> P
 
 def error_with_outliers(true: np.ndarray, predicted: np.ndarray) -> float:
     """The error in %, where the label −1 is right for an outlier and for nothing else."""
-    real = true >= 0
-    wrong = float(clustering_error(true[real], predicted[real])) * real.sum()
-    return 100 * float(wrong + np.sum(predicted[~real] >= 0)) / len(true)
+    return 100 * float(clustering_error(true, predicted, outliers=True))
 
 
 def sequential_ransac(points: np.ndarray, k: int, tolerance: float) -> np.ndarray:

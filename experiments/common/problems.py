@@ -12,7 +12,6 @@ import numpy as np
 from experiments.common import command, paper
 from scld_jax import datasets, read
 from scld_jax.comparison.padding import Shape
-from scld_jax.files.matlab import read_variables
 from scld_jax.support.arrays import unit_rows
 
 SUBJECT_GROUPS = (range(0, 10), range(10, 20), range(20, 30), range(30, 38))
@@ -90,15 +89,11 @@ def face_trials(faces: datasets.Faces) -> list[Problem]:
 
 
 def orl(folder: Path) -> Problem:
-    variables = read_variables(folder / "ORL_32x32.mat")
-    return Problem.whole("ORL", variables["fea"].astype(float), variables["gnd"].ravel())
+    return Problem.whole("ORL", *datasets.load_orl(folder))
 
 
 def usps(folder: Path) -> Problem:
-    variables = read_variables(folder / "USPS.mat")
-    points = np.vstack([variables["Train_DAT"].T, variables["Test_DAT"].T]).astype(float)
-    labels = np.append(variables["trainlabels"], variables["testlabels"])
-    return Problem.whole("USPS", points, labels)
+    return Problem.whole("USPS", *datasets.load_usps(folder))
 
 
 def archives(folder: Path | None, name: str) -> list[Path]:

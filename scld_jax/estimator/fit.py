@@ -52,7 +52,7 @@ class Fit(NamedTuple):
 
 def fit(X: Any, positions: np.ndarray | None, plan: Plan, jobs: Jobs) -> Fit:
     sample = draw_sample(X, positions, plan, jobs)  # every row, unless there are very many
-    screen, sample, plan = screen_sample(sample, plan, jobs)  # only with `outliers`
+    screen, sample = screen_sample(sample, plan, jobs)  # only with `outliers`
     factors = factor_views(sample, plan, jobs)
     names = [name for name, _ in factors.views]
     count, factors, first = choose_partition(sample, factors, plan, jobs)

@@ -12,16 +12,13 @@ from scld_jax.estimator.training import unfitted_classifier
 from scld_jax.support.jobs import Jobs
 
 
-def screen_sample(sample: Sample, plan: Plan, jobs: Jobs) -> tuple[Screen | None, Sample, Plan]:
-    """The screen, the sample without its outliers, and the plan with any count found meanwhile."""
+def screen_sample(sample: Sample, plan: Plan, jobs: Jobs) -> tuple[Screen | None, Sample]:
+    """The screen, if outliers were asked for; and the sample without them."""
     if not plan.rejects:
-        return None, sample, plan
+        return None, sample
     share = plan.outlier_share
     _require_enough(round((1 - (share or 0)) * len(sample.landmarks)), plan)
-    own = plan.kind.outliers(sample.batch, plan.n_clusters, jobs)
-    measure, count = own or (_fit_by_density(sample, plan, jobs), None)
-    if count and not plan.n_clusters:
-        plan = plan._replace(n_clusters=min(max(count, len(plan.known.names)), plan.max_clusters))
+    measure = plan.kind.outliers(sample.batch) or _fit_by_density(sample, plan, jobs)
 
     scores, has_value = Screen(measure).scores(sample.rows, jobs), sample.rows.has_value
     is_free = has_value & (plan.known.clusters < 0)  # a point with a known label is no outlier
@@ -33,7 +30,7 @@ def screen_sample(sample: Sample, plan: Plan, jobs: Jobs) -> tuple[Screen | None
     _require_enough(len(landmarks), plan)
     batch = sample.batch.take(is_kept[sample.landmarks])
     sample = sample._replace(landmarks=landmarks, batch=batch, training_rows=training)
-    return Screen(measure, limit), sample._replace(is_kept=is_kept, outlier_scores=scores), plan
+    return Screen(measure, limit), sample._replace(is_kept=is_kept, outlier_scores=scores)
 
 
 def _require_enough(count: int, plan: Plan) -> None:

@@ -198,13 +198,10 @@ class DataKind:
         """The rows with their gaps filled, each from itself alone, as far as that is possible."""
         return rows
 
-    def outliers(
-        self, batch: Batch, k: int | None, jobs: Jobs
-    ) -> tuple[OutlierMeasure, int | None] | None:
+    def outliers(self, batch: Batch) -> OutlierMeasure | None:
         """This kind's own test for outliers, fitted to these rows; or None for the general one.
 
-        With the test comes the number of clusters among the other rows, if that became clear. `k`
-        is the user's number, or None. The rest of the fit sees only the rows that pass the test.
+        The rest of the fit sees only the rows that pass the test.
         """
         return None
 

@@ -130,7 +130,7 @@ class Tracks(DataKind):
     def fill_gaps(self, rows: Float[np.ndarray, "m d"]) -> Float[np.ndarray, "m d"]:
         return interpolated(rows)
 
-    def outliers(self, batch: Batch, k: int | None, jobs: Jobs) -> tuple[RigidMotions, None]:
+    def outliers(self, batch: Batch) -> RigidMotions:
         scene = Scene(_seen_values(batch), self.rigidity)
         if not (motions := scene.motions()):
             raise ValueError(
@@ -139,7 +139,7 @@ class Tracks(DataKind):
                 "more tracks, or leave out outliers."
             )
         geometries, limits = np.array(list(map(scene.geometry, motions))), scene.limits(motions)
-        return RigidMotions(scene.centre, scene.unit, scene.pairs, geometries, limits), None
+        return RigidMotions(scene.centre, scene.unit, scene.pairs, geometries, limits)
 
     def views(self, batch: Batch) -> NamedViews:
         windows = self._windows(dense(batch.given))

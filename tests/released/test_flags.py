@@ -53,7 +53,7 @@ RELEASED = {
     "scld demo": "-o --out",
     "experiments.scenes": "--out --seed --data",
     "experiments.sequences": "--out --seed --data",
-    "experiments.tracks": "--out --seed --data --scenes",
+    "experiments.tracks": "--out --seed --data --scenes --parts count outliers",
     "experiments.known": "--out --seed --data --draws",
     "experiments.outliers": "--out --seed --data --draws",
     "experiments.corrections": "--out --seed --data --draws",
