@@ -90,6 +90,7 @@ def trial(problem: Problem) -> Iterator[Row]:
         share = float(is_junk.mean()) if "given" in method else "auto"
         if not share:
             continue
+        scores: np.ndarray | None
         if "LOF" in method:
             labels, scores = after_lof(problem, k, share)
         else:
