@@ -69,6 +69,7 @@ def test_dimensions_are_right(name, noise):
 
 
 @pytest.mark.parametrize(("noise", "share"), [(0.05, 0.2), (0.05, 0.3), (0.01, 0.3)])
+@pytest.mark.slow
 def test_completion_comes_within_a_tenth_of_the_best_fixed_rho(noise, share):
     X, clean = holed(three(noise, 0), share), three(0, 0)
 

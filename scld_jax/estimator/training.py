@@ -7,6 +7,7 @@ from jaxtyping import Float, Int
 
 from scld_jax.ensemble.graphs import Recipe, build_graph
 from scld_jax.ensemble.known import apply_known_labels
+from scld_jax.ensemble.spectra import sampled_rows
 from scld_jax.estimator.classifier import Classifier, ModelRows, ViewDensities, best_cluster
 from scld_jax.estimator.factors import Factors
 from scld_jax.estimator.members import MemberLabels
@@ -107,10 +108,12 @@ def _are_densities_surer(
     n, method = len(spectra.real), spectra.method
     if found.partition.margins.mean() > method.very_clear * method.subspace_margin:
         return False
-    if (found.rows_in_graph < 0).any():  # a sampled graph lacks points, so it cannot judge
+    has_many = len(sampled_rows(n, method)) < n
+    if (has_many and found.winner.graph == "dense") or (found.rows_in_graph < 0).any():
+        # A dense graph of many points is too diffuse to judge by, and a sampled one lacks points.
         rho = spectra.rho_at((method.model_dimensions,), k)[0]
         graphs = [build_graph("centred", Recipe(spectra, rho, k, np.arange(n)))]
-    if not graphs:  # only the blend is at stake; the densities have refined any other winner
+    if not graphs:  # any other winner stands
         return False
     old, new = found.labels, classifier.labels(rows, jobs)
     clusters, moved = memberships(in_rows(old, own_rows, n), int(old.max()) + 1), new != old

@@ -49,6 +49,7 @@ def test_a_table_goes_to_labels_a_score_and_a_plot(capsys):
     assert "Path: exact" in said.err and Path("points_clusters.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_module_prints_only_csv_when_asked_and_scores_against_a_file():
     Path("truth.txt").write_text("kind\n" + "\n".join("abc"[label] for label in TRUTH))
     command = [
@@ -237,6 +238,7 @@ def test_inspect_shows_the_roles_and_a_corner_and_writes_nothing(capsys):
 
 
 @pytest.mark.smoke
+@pytest.mark.slow
 def test_version_and_demo(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])

@@ -43,6 +43,7 @@ def test_on_concrete_arrays_select_compiles_nothing_and_equals_the_estimator(key
     assert_allclose(found.confidence[mask], model.confidence_, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_select_traces_concrete_arrays_that_a_jitted_function_closes_over(key):
     found = jax.jit(lambda: scld.select(key, X, 3, graph="paper"))()
     assert_array_equal(found.labels, scld.select(key, X, 3, graph="paper").labels)
@@ -54,6 +55,7 @@ def test_select_takes_fewer_distinct_points_than_clusters(key, distinct):
     assert_array_equal(scld.select(key, np.eye(4)[which], 3).labels, which)
 
 
+@pytest.mark.slow
 def test_select_takes_a_kernel_a_penalty_and_a_graph_in_float32(key):
     points, truth = make_circles(120, factor=0.3, noise=0.03, random_state=0)
     with jax.enable_x64(False):

@@ -65,7 +65,7 @@ def test_many_noisy_points_are_labelled_nearly_as_by_their_true_subspaces(path, 
     bases = [np.linalg.svd(X[truth == one], full_matrices=False)[2][:4] for one in range(4)]
     nearest_subspace = np.argmax([np.sum((X @ basis.T) ** 2, axis=1) for basis in bases], axis=0)
     many = SCLD(4, graph=graph, path=path, method=Method(sample=600)).fit(X)
-    cut = SCLD(4, graph=graph).fit_predict(X)
+    cut = SCLD(4, graph=graph, method=Method(undecided=1e9)).fit_predict(X)
     best, error, before = (
         clustering_error(truth, one) for one in (nearest_subspace, many.labels_, cut)
     )

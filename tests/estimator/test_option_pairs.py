@@ -75,6 +75,7 @@ REFUSED = {
         (option, "view") for option in ("paper", "rbf", "function", "tracks", "images")
     ],
     "do not go with view=": [("views", "view")],
+    "No rigid motion was found": [("tracks", "outliers")],  # these points are no tracks
     "would move the outliers": [("points", "outliers")],
     "View 0 has nan": [("missing", "views")],
 }

@@ -160,6 +160,7 @@ def test_the_sweeps_write_a_row_per_setting(tmp_path, monkeypatch):
         assert len(rows) == count and float(rows[-1]["error"]) == 0
 
 
+@pytest.mark.slow
 def test_the_robust_form_bears_two_fifths_of_the_entries_being_wrong():
     trials = corruption.spoiled(0, 4, 40)
     errors = [fit(SCLD(5, corruption="entries"), trial)["error"] for trial in trials]
