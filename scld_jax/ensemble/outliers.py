@@ -66,34 +66,31 @@ def find_background(
     trial = search(None, spectra.without(is_suspect), k, candidates, map_jobs=map_jobs).labels
     densities = Densities(spectra.model_rows(k), spectra.weights, method)
 
-    def concentration(labels: Data) -> Float[Data, ""]:
+    def concentration_of(labels: Data) -> Float[Data, ""]:
         """The median lead of the background's density over an empty class's, which is even."""
         alone = xp.where(labels == k, 0, -1).astype(np.int32)
         own, even = densities(alone, 2, sized=False).T
         return xp.maximum(quantile(own - even, labels == k, 0.5), 0)
 
     def step(_: Scalar, state: tuple[Data, Data]) -> tuple[Data, Data]:
-        found, likeness = densities(state[0], k + 1, map_jobs=map_jobs), concentration(state[0])
-        own, best = (
-            xp.where(is_suspect, found[:, :k].argmax(axis=1), trial),
-            found[:, :k].max(axis=1),
-        )
+        found = densities(state[0], k + 1, map_jobs=map_jobs)
+        concentration = concentration_of(state[0])
+        own = xp.where(is_suspect, found[:, :k].argmax(axis=1), trial)
+        best = found[:, :k].max(axis=1)
         usual, allowed = usual_range(-best, trial, k, method)
         excess = (-best - usual[own]).astype(np.float32)
         # The clusters' own odd points, such as dark faces, resemble each other too. So the more
         # alike the background's points are, the more it takes to stay among them.
-        is_far = excess > allowed + method.outlier_slack * likeness
-        stays = is_suspect & (is_far | (found[:, k] - best > method.outlier_lead * likeness))
+        is_far = excess > allowed + method.outlier_slack * concentration
+        stays = is_suspect & (is_far | (found[:, k] - best > method.outlier_lead * concentration))
         return xp.where(real, xp.where(stays, k, own), -1).astype(np.int32), excess
 
     start = xp.where(is_suspect, k, trial).astype(np.int32), xp.zeros(len(real), np.float32)
     labels, excess = repeat(method.outlier_rounds, step, start)
-    likeness, is_expected = (
-        concentration(labels),
-        xp.sum(labels == k) < 2 * (share or 0) * real.sum(),
-    )
-    is_junk = (likeness < method.subspace_lead) | is_expected
-    return Classes(labels, excess, method.outlier_lead * likeness, is_junk)
+    concentration = concentration_of(labels)
+    is_expected = xp.sum(labels == k) < 2 * (share or 0) * real.sum()
+    is_junk = (concentration < method.subspace_lead) | is_expected
+    return Classes(labels, excess, method.outlier_lead * concentration, is_junk)
 
 
 def usual_range(
