@@ -31,18 +31,18 @@ COUNTS = RNG.poisson(RATES * RNG.uniform(0.7, 1.3, (150, 1)) * (1 + (TRUTH[:, No
 GENES = np.array([f"gene{j}" for j in range(300)])
 
 
+def labelled(labels, width):
+    """A model with these labels, as far as markers need one."""
+    model = scld.SCLD()
+    model.labels_, model.n_clusters_, model.names_ = labels, labels.max() + 1, None
+    model._layout, model.n_features_in_ = None, width
+    return model
+
+
 @pytest.fixture
-def labelled(monkeypatch):
-    """Makes a model with given labels, as far as markers need one."""
+def any_points(monkeypatch):
+    """Such a model has no residuals by which to recognise its points."""
     monkeypatch.setattr("scld_jax.estimator.markers.require_fitted_points", lambda *_: None)
-
-    def make(labels, width):
-        model = scld.SCLD()
-        model.labels_, model.n_clusters_, model.names_ = labels, labels.max() + 1, None
-        model._layout, model.n_features_in_ = None, width
-        return model
-
-    return make
 
 
 @pytest.fixture(scope="module")
@@ -73,13 +73,13 @@ def test_a_frame_with_known_names_and_several_views():
     assert_allclose(effects.inside[0], COUNTS[model.labels_ == 0].mean(axis=0))
 
 
-def test_a_subspace_is_marked_by_the_features_that_vary_in_it(labelled):
+def test_a_subspace_is_marked_by_the_features_that_vary_in_it(any_points):
     X = RNG.normal(size=(150, 30)) * np.where(np.arange(30) // 4 == TRUTH[:, None], 1, 0.1)
     assert_array_equal(np.sort(markers(labelled(TRUTH, 30), X, 4)).ravel(), range(12))
 
 
 @given(st.integers(0, 999), st.booleans())
-def test_effects_are_mann_and_whitneys_without_outliers_or_gaps(seed, is_sparse, labelled):
+def test_effects_are_mann_and_whitneys_without_outliers_or_gaps(seed, is_sparse):
     rng = np.random.default_rng(seed)
     X = rng.integers(-2, 4, (60, 5)) * (rng.random((60, 5)) < 0.6) * 0.5
     X[rng.random(X.shape) < 0.1] = np.nan
@@ -100,7 +100,7 @@ def test_effects_are_mann_and_whitneys_without_outliers_or_gaps(seed, is_sparse,
     assert_array_equal(dense(table), X)
 
 
-def test_sparse_data_stays_sparse(labelled):
+def test_sparse_data_stays_sparse(any_points):
     labels, wide = np.arange(20_000) % 2, 10**6  # 160 GB if it were dense
     places = np.arange(20_000), np.where(labels, 17, RNG.integers(18, wide, 20_000))
     X = scipy.sparse.csr_array((np.ones(20_000), places), (20_000, wide))
@@ -114,7 +114,7 @@ def test_a_sample_keeps_the_small_clusters():
     assert_allclose(sizes[1:3], [2000, 1000], rtol=0.1)
 
 
-def test_bad_input_is_refused(model, labelled):
+def test_bad_input_is_refused(model, any_points):
     with pytest.raises(ValueError, match=r"fitted to, of shape \(150, 300\); got \(9, 300\)"):
         markers(model, COUNTS[:9])
     with pytest.raises(ValueError, match="count"):
@@ -129,7 +129,7 @@ def test_bad_input_is_refused(model, labelled):
         markers(copy.copy(model).set_params(kernel="precomputed"), COUNTS)
 
 
-def test_real_cells_agree_with_a_rank_sum_test(data, labelled):
+def test_real_cells_agree_with_a_rank_sum_test(data, any_points):
     cells = scld.read(data("cells/sorted_pbmc400.npz"))
     labels, X = np.unique(cells.truth, return_inverse=True)[1], dense(cells.values)
     used = np.flatnonzero(np.mean(X > 0, axis=0) > 0.02)
