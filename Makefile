@@ -14,15 +14,15 @@ test: .venv/.installed-test
 test-slow: .venv/.installed-test
 	.venv/bin/python -m pytest -n 2 --dist worksteal -m slow
 
-# The tests that need no data, on the newest Python and the newest release of each package. It leaves
-# out the slow ones that only repeat work on JAX which the others have done.
+# The tests that need no data, on the newest Python and the newest release of each package. Of the
+# slow ones, it takes those that lean most on JAX.
 test-newest:
 	rm -rf .venv-newest
 	micromamba create --quiet --yes --prefix ./.venv-newest --override-channels \
 		--channel conda-forge python=$(NEWEST_PYTHON) pip
 	.venv-newest/bin/python -m pip install --quiet -e ".[test]"
 	env -u SCLD_DATA .venv-newest/bin/python -m pytest -n 2 --dist worksteal \
-		-k "not (slow and (readers or option_pairs or scripts or commands or comparison))"
+		-k "not slow or sharding or gradients or jit"
 
 # A few quick tests, with each package at the lower bound that pyproject.toml declares.
 # scikit-learn 1.6 cannot import its estimator checks beside anndata without SCIPY_ARRAY_API.

@@ -29,7 +29,10 @@ def _libraries() -> Any:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    # OpenCV can bring a BLAS that has no threads at all, which says nothing of the user's limit.
+    found = ThreadpoolController().select(user_api="blas")
+    threaded = [one["filepath"] for one in found.info() if one.get("threading_layer") != "disabled"]
+    return found.select(filepath=threaded)
 
 
 @contextlib.contextmanager

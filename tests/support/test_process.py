@@ -35,7 +35,8 @@ def test_fits_in_threads_leave_blas_as_it_was():
 
 
 def blas_threads():
-    return {info["num_threads"] for info in ThreadpoolController().select(user_api="blas").info()}
+    libraries = ThreadpoolController().select(user_api="blas").info()
+    return {one["num_threads"] for one in libraries if one.get("threading_layer") != "disabled"}
 
 
 @pytest.fixture
